@@ -1,0 +1,1 @@
+"""Maximum simulated likelihood to a stated tolerance, with an honest error figure."""

@@ -1,0 +1,127 @@
+"""Checked data as arrays: all that the models see of a file.
+
+Rows are sorted by unit, and units by their id, so that nothing depends on the file's row order.
+A `*_start` array holds offsets: item i owns the positions `start[i]:start[i + 1]`.
+"""
+
+from collections.abc import Mapping
+from dataclasses import dataclass, field
+from typing import Literal
+
+import numpy as np
+from numpy.typing import NDArray
+
+from msltool.errors import Notice
+from msltool.types import Array, Bools, Floats, Ints
+
+
+@dataclass(frozen=True)
+class Source:
+    """Where the rows came from, and what was noticed while reading them."""
+
+    name: str
+    digest: str  # SHA-256 of the data as given
+    detected: Mapping[str, str] = field(default_factory=dict)  # format, encoding, separator, ...
+    notices: tuple[Notice, ...] = ()
+
+
+@dataclass(frozen=True)
+class Units:
+    """The independent units: the log-likelihood is a weighted sum over them."""
+
+    labels: Array  # ids, for messages and outputs
+    keys: NDArray[np.uint64]  # a hash of each id: the key of the unit's own draws
+    weights: Floats
+    sampling_weights: bool = False  # survey weights rather than frequencies
+    clusters: Ints | None = None  # codes 0, 1, ...
+
+    def __len__(self) -> int:
+        return len(self.keys)
+
+
+@dataclass(frozen=True)
+class Design:
+    """Regressors in the user's own units, of full column rank."""
+
+    names: tuple[str, ...]
+    values: Floats  # (rows, names), C order
+
+
+@dataclass(frozen=True)
+class ChoiceData:
+    """A row is an alternative on offer in a situation; a unit is a person, or else a situation."""
+
+    source: Source
+    units: Units
+    design: Design
+    alternatives: tuple[str, ...]  # the first is the base
+    alternative: Ints  # (rows,) position in `alternatives`, rising within a situation
+    situation_start: Ints  # (situations + 1,) into rows
+    unit_start: Ints  # (units + 1,) into situations
+    situation_labels: Array
+    outcome: Floats  # (rows,) 1 if chosen, else 0; or the rank: lowest best, inf if unranked
+    lines: Ints  # (rows,) in the file
+
+
+@dataclass(frozen=True)
+class Factor:
+    """A grouping of rows. A nested one, `a:b`, has a level for each pair that occurs."""
+
+    name: str
+    codes: Ints  # (rows,) position in `labels`
+    labels: Array  # sorted
+    keys: NDArray[np.uint64]  # a hash of each label
+
+
+@dataclass(frozen=True)
+class GroupTerm:
+    """`(1 + x | g)`: normal coefficients that vary between the levels of a factor."""
+
+    factor: Factor
+    design: Design
+    correlated: bool
+
+
+@dataclass(frozen=True)
+class SeriesTerm:
+    """`ar1(time | g)` or `rw(time)`. No time is repeated within a series."""
+
+    kind: Literal["ar1", "rw"]
+    factor: Factor | None  # None for a single series
+    steps: Ints  # (rows,) the time in whole steps
+    time_name: str
+    times: Array  # (rows,) the time as the user wrote it
+
+
+@dataclass(frozen=True)
+class GroupedData:
+    """A row is an observation; a unit is a connected component of the grouping factors.
+
+    Without random terms each row is a unit. Within a unit, rows are sorted by factors, then time.
+    """
+
+    source: Source
+    units: Units
+    design: Design
+    unit_start: Ints  # (units + 1,) into rows
+    outcome: Floats
+    trials: Floats  # ones unless `data.trials` is set
+    offset: Floats
+    groups: tuple[GroupTerm, ...]  # in formula order; `a/b` is two terms, `a` then `a:b`
+    series: tuple[SeriesTerm, ...]
+    lines: Ints
+
+
+@dataclass(frozen=True)
+class EquationData:
+    """A row is one period or equation of a person, with a binary outcome; a unit is a person."""
+
+    source: Source
+    units: Units
+    design: Design
+    unit_start: Ints  # (units + 1,) into rows
+    periods: tuple[str, ...]  # sorted
+    period_steps: Ints  # (periods,) whole-number times count their gaps, others one step each
+    period: Ints  # (rows,) position in `periods`, rising within a unit
+    outcome: Bools
+    lines: Ints

@@ -1,0 +1,27 @@
+"""What msltool tells a user when something is wrong."""
+
+import difflib
+from collections.abc import Iterable
+from dataclasses import dataclass
+
+
+class UserError(ValueError):
+    """The command, spec or data is wrong. The message gives the place, the cause and a remedy."""
+
+
+@dataclass(frozen=True)
+class Notice:
+    """A warning in plain words, under a code that programs can match."""
+
+    code: str
+    message: str
+
+
+def did_you_mean(word: str, known: Iterable[str], most: int = 12) -> str:
+    """A sentence that offers the nearest known name, or lists them when none is near."""
+    names = list(known)
+    by_lower = {name.lower(): name for name in names}
+    if near := difflib.get_close_matches(word.lower(), by_lower, n=1):
+        return f'Did you mean "{by_lower[near[0]]}"?'
+    more = f" and {len(names) - most} more" if len(names) > most else ""
+    return f"Choose from: {', '.join(names[:most])}{more}."

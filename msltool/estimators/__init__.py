@@ -1,0 +1,1 @@
+"""From a likelihood to estimates, their covariance and their simulation error."""

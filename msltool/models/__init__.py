@@ -1,0 +1,1 @@
+"""Spec and data in, a likelihood out."""

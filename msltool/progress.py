@@ -1,0 +1,15 @@
+"""Where long computations say what they are doing. The command line decides how to show it."""
+
+import logging
+
+log = logging.getLogger("msltool")
+
+
+def step(message: str) -> None:
+    """The current activity: shown on a terminal until the next one replaces it."""
+    log.debug(message)
+
+
+def announce(message: str) -> None:
+    """A line that stays, such as the news that kernels are being compiled."""
+    log.info(message)

@@ -1,0 +1,1 @@
+"""The immutable result, its files and its tables."""

@@ -1,0 +1,1 @@
+"""Draws, quadrature rules and the integrators built on them."""

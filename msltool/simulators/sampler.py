@@ -1,0 +1,54 @@
+"""What a model can be integrated with (`Method`), and one fully settled choice (`Sampler`)."""
+
+from dataclasses import dataclass
+from typing import Literal
+
+
+@dataclass(frozen=True)
+class Sampler:
+    """Everything that fixes the points of an integral; no `auto` is left in it."""
+
+    method: str
+    draws: int = 1  # points per unit, mirror images included
+    nodes: int | None = None  # per dimension, under quadrature
+    sequence: str = "sobol"
+    antithetic: str = "none"
+    dispersion: float = 1.0
+    tails: float | None = None  # degrees of freedom; None for normal tails
+    bandwidth: float | None = None
+    seed: int = 0
+    replicate: int = 0  # 0 is the fit's own randomisation; the others are independent of it
+
+
+@dataclass(frozen=True)
+class Tuning:
+    """Settings that a pilot run may try where the spec says `auto`."""
+
+    dispersion: float = 1.0
+    tails: float | None = None
+    antithetic: str = "none"
+
+
+@dataclass(frozen=True)
+class Method:
+    """A model's declaration of one way to integrate its likelihood.
+
+    `rule` says how the error is measured and reduced: an `exact` likelihood has none; random
+    `draws` are replicated and raised; quadrature `nodes` are refined; a `single` point (Laplace)
+    can only be held against another method.
+    """
+
+    name: str
+    rule: Literal["exact", "draws", "nodes", "single"]
+    dimensions: int = 0  # of the rule: n nodes are n**dimensions points
+    cost: float = 1.0  # of one point, on a scale shared by the model's methods; never timed
+    overhead: float = 0.0  # of one evaluation, besides its points, on that scale
+    tunings: tuple[Tuning, ...] = (Tuning(),)  # the likeliest first
+    automatic: bool = True  # `auto` may take it
+    anchored: bool = False  # it freezes something at the anchor, and is best near it
+    consistent: bool = True  # its error vanishes as the points grow
+    differentiable: bool = True
+    max_nodes: int = 255
+
+
+EXACT = Method("exact", "exact")
