@@ -1,0 +1,3 @@
+# The electricity model with all six coefficients correlated.
+extends: electricity.yaml
+correlated: true
