@@ -1,0 +1,124 @@
+"""What each model asks of its data, and which keys make sense for it."""
+
+from dataclasses import dataclass
+from typing import Any, Literal, TypeAlias, get_args
+
+from msltool.spec.fields import MixtureMethod, ProbitMethod, Section
+from msltool.spec.schema import Spec
+
+Outcome: TypeAlias = Literal["choice", "ranking", "binary", "count", "real", "shock"]
+
+
+@dataclass(frozen=True)
+class Family:
+    """A model's kind of data and outcome, and the keys that only some models have."""
+
+    data: Literal["choices", "groups", "equations"]
+    outcome: Outcome  # a shock is real with mean zero: the formula gives its log variance
+    keys: tuple[str, ...] = ()
+    probit: bool = False  # integrated as normal rectangles, not as a mixture
+
+
+_CHOICE_KEYS = (
+    "random",
+    "correlated",
+    "data.layout",
+    "data.situation",
+    "data.alternative",
+    "data.alternatives",
+    "data.available",
+    "data.person",
+)
+_PROBIT_KEYS = ("errors", "simulation.bandwidth")
+
+FAMILIES: dict[str, Family] = {
+    "mixed_logit": Family("choices", "choice", (*_CHOICE_KEYS, "wtp")),
+    "multinomial_probit": Family("choices", "choice", _CHOICE_KEYS + _PROBIT_KEYS, probit=True),
+    "ranked_probit": Family("choices", "ranking", _CHOICE_KEYS + _PROBIT_KEYS, probit=True),
+    "multivariate_probit": Family(
+        "equations", "binary", ("data.person", "data.period", *_PROBIT_KEYS), probit=True
+    ),
+    "random_effects_logit": Family("groups", "binary", ("data.trials",)),
+    "random_effects_probit": Family("groups", "binary", ("data.trials",)),
+    "random_effects_poisson": Family("groups", "count"),
+    "random_effects_linear": Family("groups", "real"),
+    "stochastic_volatility": Family("groups", "shock"),
+}
+
+
+def check_keys(spec: Spec) -> None:
+    """Refuse keys that mean nothing for the model, or that contradict each other."""
+    family = FAMILIES[spec.model]
+    for key in dict.fromkeys(key for other in FAMILIES.values() for key in other.keys):
+        if key not in family.keys and _is_set(spec, key):
+            users = ", ".join(name for name, other in FAMILIES.items() if key in other.keys)
+            advice = "Remove it"
+            if family.data == "groups" and key in ("random", "data.person"):
+                advice = "Write random effects in the formula, as in (1 | person)"
+            raise spec.error(
+                key, f"{spec.model} has no use for this key. {advice}; it is for {users}."
+            )
+    methods = get_args(ProbitMethod if family.probit else MixtureMethod)
+    if spec.simulation.method not in methods:
+        raise spec.error(
+            "simulation.method",
+            f'"{spec.simulation.method}" does not serve {spec.model}. '
+            f"Choose from: {', '.join(methods)}.",
+        )
+    if family.probit:
+        for name, distribution in spec.random.items():
+            if distribution != "normal":
+                raise spec.error(
+                    f"random.{name}",
+                    f'a probit cannot have a "{distribution}" coefficient. '
+                    "Use normal, or model: mixed_logit.",
+                )
+    if spec.correlated and not spec.random:
+        raise spec.error("correlated", "no coefficient is random. Name some under random.")
+    _check_data_keys(spec, family)
+
+
+def _check_data_keys(spec: Spec, family: Family) -> None:
+    data = spec.data
+    if data.weight_type and not data.weights:
+        raise spec.error("data.weight_type", "there are no weights. Name them in data.weights.")
+    required = {}
+    if family.data == "equations":
+        required = {"person": "identifies a person", "period": "names a row's equation or time"}
+    elif family.data == "choices" and data.layout == "long":
+        wide = " (or, if a row is a whole situation, set data.layout: wide)"
+        required = {"alternative": "names a row's alternative" + wide}
+        if not data.person:
+            required = {"situation": "identifies a choice situation" + wide, **required}
+    elif data.alternative:
+        raise spec.error(
+            "data.alternative",
+            "in the wide layout the response holds the chosen alternative. Remove this key; "
+            "data.alternatives lists the alternatives.",
+        )
+    for key, role in required.items():
+        if getattr(data, key) is None:
+            raise spec.error(f"data.{key}", f"this key is missing. Name the column that {role}.")
+    if data.alternatives is not None:
+        codes = (
+            data.alternatives.values() if isinstance(data.alternatives, dict) else data.alternatives
+        )
+        _refuse_repeats(spec, "data.alternatives", list(codes))
+        if len(codes) < 2:
+            raise spec.error("data.alternatives", "a choice needs two or more. List them all.")
+    _refuse_repeats(spec, "simulation.dimensions", list(spec.simulation.dimensions))
+
+
+def _refuse_repeats(spec: Spec, key: str, names: list[str]) -> None:
+    seen = set()
+    for name in names:
+        if name in seen:
+            raise spec.error(key, f'"{name}" is given twice. Remove one.')
+        seen.add(name)
+
+
+def _is_set(spec: Spec, key: str) -> bool:
+    section, _, name = key.rpartition(".")
+    owner: Section = getattr(spec, section) if section else spec
+    default: Any = type(owner).model_fields[name].get_default(call_default_factory=True)
+    return bool(getattr(owner, name) != default)

@@ -1,0 +1,75 @@
+"""The kinds of value that a spec's keys take."""
+
+from typing import Annotated, Any, Literal, TypeAlias
+
+from pydantic import BaseModel, BeforeValidator, ConfigDict, Field
+
+ModelName: TypeAlias = Literal[
+    "mixed_logit",
+    "multinomial_probit",
+    "ranked_probit",
+    "multivariate_probit",
+    "random_effects_logit",
+    "random_effects_probit",
+    "random_effects_poisson",
+    "random_effects_linear",
+    "stochastic_volatility",
+]
+ModelAlias: TypeAlias = Literal["mnp", "poisson_heterogeneity"]
+ALIASES = {"mnp": "multinomial_probit", "poisson_heterogeneity": "random_effects_poisson"}
+
+Distribution: TypeAlias = Literal[
+    "normal", "lognormal", "negative_lognormal", "censored_normal", "uniform", "triangular"
+]
+Structure: TypeAlias = Literal["full", "independent", "heteroskedastic", "exchangeable", "ar1"]
+MixtureMethod: TypeAlias = Literal["auto", "tilted", "simple", "prior", "laplace", "quadrature"]
+ProbitMethod: TypeAlias = Literal[
+    "auto", "ghk", "tilted", "stern", "pcf", "smoothed", "frequency", "quadrature"
+]
+Estimator: TypeAlias = Literal[
+    "msl", "two_step", "msm", "mss", "gibbs", "metropolis", "accept_reject"
+]
+Auto: TypeAlias = Literal["auto"]
+
+
+class Section(BaseModel):
+    """A frozen map in which an unknown key is an error."""
+
+    # Building a validator takes milliseconds, so only the outermost is built, on first use.
+    model_config = ConfigDict(frozen=True, extra="forbid", allow_inf_nan=False, defer_build=True)
+
+
+def _as_text(value: Any) -> Any:
+    return str(value) if isinstance(value, int | float) else value
+
+
+def _not_boolean(value: Any) -> Any:
+    if isinstance(value, bool):
+        raise ValueError("Input should be a number")
+    return value
+
+
+def _as_list(value: Any) -> Any:
+    return [value] if isinstance(value, str) else value
+
+
+def _from_alias(value: Any) -> Any:
+    return ALIASES.get(value, value) if isinstance(value, str) else value
+
+
+Model: TypeAlias = Annotated[
+    ModelName,
+    BeforeValidator(_from_alias, json_schema_input_type=Literal[ModelName, ModelAlias]),
+]
+Text: TypeAlias = Annotated[
+    str, Field(min_length=1), BeforeValidator(_as_text, json_schema_input_type=str | float | bool)
+]
+Texts: TypeAlias = Annotated[
+    tuple[Text, ...],
+    Field(min_length=1),
+    BeforeValidator(_as_list, json_schema_input_type=str | list[str]),
+]
+Number: TypeAlias = Annotated[float, BeforeValidator(_not_boolean)]
+Positive: TypeAlias = Annotated[float, Field(gt=0), BeforeValidator(_not_boolean)]
+Count: TypeAlias = Annotated[int, Field(ge=1, le=2**31 - 1), BeforeValidator(_not_boolean)]
+Seed: TypeAlias = Annotated[int, Field(ge=0, le=2**63 - 1), BeforeValidator(_not_boolean)]
