@@ -1,11 +1,17 @@
 """The immutable result of a fit. Its fields are those of `result.json`."""
 
+import html
+import json
+from abc import abstractmethod
 from typing import Any
 
+import numpy as np
 import pandas as pd
 from pydantic import BaseModel, ConfigDict, Field
 
 from msltool.errors import Notice
+from msltool.results.layout import Block, plain_text
+from msltool.results.summary import summarise
 
 FORMAT = 1
 
@@ -14,6 +20,31 @@ class Record(BaseModel):
     """Frozen, and strict JSON: what was not computed is None, never NaN."""
 
     model_config = ConfigDict(frozen=True, allow_inf_nan=False, arbitrary_types_allowed=True)
+
+
+class Document(Record):
+    """A record that a command prints."""
+
+    @abstractmethod
+    def blocks(self) -> list[Block]:
+        """The record laid out for the eye."""
+
+    def summary(self) -> str:
+        """The record as plain text."""
+        return plain_text(self.blocks())
+
+    def to_json(self) -> str:
+        """The record as `--json` prints it."""
+        return json.dumps(self.model_dump(mode="json"), indent=2, allow_nan=False) + "\n"
+
+    def __str__(self) -> str:
+        return self.summary()
+
+    def __repr__(self) -> str:
+        return self.summary()
+
+    def _repr_html_(self) -> str:
+        return f"<pre>{html.escape(self.summary())}</pre>"
 
 
 class Parameter(Record):
@@ -80,7 +111,7 @@ class DataRecord(Record):
     detected: dict[str, str] = {}
 
 
-class Result(Record):
+class Result(Document):
     """A fit. `status` is the command's exit status: 0, or 3 where it is not to be trusted."""
 
     format: int = FORMAT
@@ -109,3 +140,45 @@ class Result(Record):
     spec: dict[str, Any]
     data: DataRecord
     tables: dict[str, pd.DataFrame] = Field(default={}, exclude=True, repr=False)  # NAME.csv
+
+    @property
+    def estimates(self) -> pd.DataFrame:
+        """A row for each parameter, as in `estimates.csv`. What was not computed is NaN."""
+        figures = ["estimate", "std_error", "simulation_error", "z", "p_value", "ci_low", "ci_high"]
+        return self._by_parameter(dict.fromkeys(figures, float) | {"fixed": bool, "boundary": bool})
+
+    @property
+    def simulation_errors(self) -> pd.DataFrame:
+        """Each simulation error, also as a share of the standard error: `simulation_error.csv`."""
+        figures = ["simulation_error", "std_error", "simulation_bias", "tau"]
+        frame = self._by_parameter(dict.fromkeys(figures, float))
+        frame.insert(2, "share", frame["simulation_error"] / frame["std_error"])
+        return frame
+
+    @property
+    def covariance_matrix(self) -> pd.DataFrame:
+        """The sampling covariance of the estimates, as in `covariance.csv`."""
+        names = self._names()
+        return pd.DataFrame(list(self.covariance), names, list(names), dtype=float)
+
+    def blocks(self) -> list[Block]:
+        return summarise(self)
+
+    def __eq__(self, other: object) -> bool:
+        # Comparing DataFrames with == gives no single answer.
+        return (
+            isinstance(other, Result)
+            and self.model_dump() == other.model_dump()
+            and self.tables.keys() == other.tables.keys()
+            and all(table.equals(other.tables[name]) for name, table in self.tables.items())
+        )
+
+    def _names(self) -> pd.Index:
+        return pd.Index([parameter.name for parameter in self.parameters], name="name")
+
+    def _by_parameter(self, types: dict[str, type]) -> pd.DataFrame:
+        columns = {
+            field: np.array([getattr(parameter, field) for parameter in self.parameters], kind)
+            for field, kind in types.items()
+        }
+        return pd.DataFrame(columns, self._names())

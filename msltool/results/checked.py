@@ -1,0 +1,39 @@
+"""What `check` found in a spec and its data."""
+
+from typing import Any
+
+from msltool.errors import Notice
+from msltool.results.layout import Block, Facts, Heading, Paragraph
+from msltool.results.result import DataRecord, Document
+from msltool.results.summary import count_facts, in_words
+
+
+class Checked(Document):
+    model: str
+    data: DataRecord
+    n_observations: int
+    n_units: int
+    counts: dict[str, int]
+    parameters: tuple[str, ...]
+    fixed: dict[str, float]
+    methods: tuple[str, ...]  # the ways in which this likelihood can be integrated
+    warnings: tuple[Notice, ...]
+    spec: dict[str, Any]
+
+    def blocks(self) -> list[Block]:
+        names = (
+            f"{name} (fixed at {self.fixed[name]:g})" if name in self.fixed else name
+            for name in self.parameters
+        )
+        return [
+            Heading(f"{in_words(self.model)} on {self.data.name}: ready to fit"),
+            Facts(
+                [
+                    *((in_words(what), found) for what, found in self.data.detected.items()),
+                    *count_facts(self.n_observations, self.n_units, self.counts),
+                    (f"Parameters ({len(self.parameters)})", ", ".join(names)),
+                    ("Methods", ", ".join(self.methods)),
+                ]
+            ),
+            *(Paragraph(notice.message, warning=True) for notice in self.warnings),
+        ]

@@ -1,0 +1,126 @@
+"""The summary of a fit: what `estimate` prints and `summary.txt` holds."""
+
+from collections.abc import Mapping
+from typing import TYPE_CHECKING
+
+from msltool.results.layout import (
+    Block,
+    Facts,
+    Grid,
+    Heading,
+    Paragraph,
+    decimals,
+    number,
+    p_value,
+)
+
+if TYPE_CHECKING:  # the result imports this module to show itself
+    from msltool.results.result import Parameter, Result, Simulation
+
+COVARIANCES = {
+    "hessian": "from the Hessian",
+    "opg": "from the outer product of the scores",
+    "robust": "robust (sandwich)",
+    "clustered": "clustered (sandwich)",
+}
+
+ERROR_DIGITS = 2  # an error figure is itself an estimate, good to a digit or two
+
+
+def summarise(result: "Result") -> list[Block]:
+    title = f"{in_words(result.model)} on {result.data.name}"
+    if result.status:
+        title += ": NOT TO BE TRUSTED"
+    return [
+        Heading(title),
+        Facts(count_facts(result.n_observations, result.n_units, result.counts)),
+        Grid(
+            ["Parameter", "Estimate", "Std. error", "Sim. error", "z", "p", "95% low", "95% high"],
+            [_parameter_row(parameter) for parameter in result.parameters],
+        ),
+        Facts([*_fit_facts(result), *_method_facts(result)]),
+        *(Paragraph(notice.message, warning=True) for notice in result.warnings),
+    ]
+
+
+def count_facts(observations: int, units: int, others: Mapping[str, int]) -> list[tuple[str, str]]:
+    counts = {"observations": observations, "independent_units": units, **others}
+    return [(in_words(name), f"{count:,}") for name, count in counts.items()]
+
+
+def in_words(name: str) -> str:
+    """`mixed_logit` as `Mixed logit`. A name with a user's label in it is left as it is."""
+    if not name.isidentifier():
+        return name
+    return (name[0].upper() + name[1:]).replace("_", " ")
+
+
+def _parameter_row(parameter: "Parameter") -> list[str]:
+    note = "fixed" if parameter.fixed else "boundary" if parameter.boundary else None
+    return [
+        parameter.name,
+        number(parameter.estimate),
+        note if note and parameter.std_error is None else number(parameter.std_error, 3),
+        number(parameter.simulation_error, ERROR_DIGITS),
+        decimals(parameter.z),
+        p_value(parameter.p_value),
+        number(parameter.ci_low),
+        number(parameter.ci_high),
+    ]
+
+
+def _fit_facts(result: "Result") -> list[tuple[str, str]]:
+    likelihood = result.log_likelihood
+    value = decimals(likelihood.value, 3)
+    if likelihood.value is not None and likelihood.simulation_error is None:
+        value += " (its simulation error is not known)"
+    elif likelihood.simulation_error:
+        value += f" (simulation error {number(likelihood.simulation_error, ERROR_DIGITS)})"
+    return [
+        ("Log-likelihood", value),
+        ("AIC", decimals(result.aic)),
+        ("BIC", decimals(result.bic)),
+        *((in_words(name), number(figure)) for name, figure in result.statistics.items()),
+    ]
+
+
+def _method_facts(result: "Result") -> list[tuple[str, str]]:
+    simulation, iterations = result.simulation, result.optimisation.iterations
+    facts = [("Sampler", describe_sampler(simulation))]
+    if simulation.method != "exact":
+        tolerance = f"(tolerance {simulation.tolerance:g})"
+        error = f"at most {number(simulation.error, ERROR_DIGITS)} standard errors"
+        facts.append(
+            (
+                "Simulation error",
+                f"{'not known' if simulation.error is None else error} {tolerance}",
+            )
+        )
+    outcome = "converged" if result.converged else "DID NOT CONVERGE"
+    steps = f"{iterations:,} iteration{'' if iterations == 1 else 's'}"
+    seconds = f", {decimals(result.seconds['fit'])} s" if "fit" in result.seconds else ""
+    return [
+        *facts,
+        ("Standard errors", COVARIANCES.get(result.covariance_type, result.covariance_type)),
+        ("Estimator", f"{result.estimator}, {outcome} in {steps}{seconds}"),
+    ]
+
+
+def describe_sampler(simulation: "Simulation") -> str:
+    if simulation.method == "exact":
+        return "none: the likelihood is exact"
+    parts = [simulation.method]
+    if simulation.nodes is not None:
+        parts.append(f"{simulation.nodes:,} nodes a dimension")
+    elif simulation.sequence is not None:
+        parts.append(f"{simulation.draws:,} {simulation.sequence} draws a unit")
+        if simulation.antithetic not in (None, "none"):
+            parts.append("mirrored pairs" if simulation.antithetic == "pairs" else "full mirroring")
+        if simulation.dispersion not in (None, 1):
+            parts.append(f"dispersion {simulation.dispersion:g}")
+        if isinstance(simulation.tails, int | float):
+            parts.append(f"t tails with {simulation.tails:g} degrees")
+        if simulation.bandwidth is not None:
+            parts.append(f"bandwidth {simulation.bandwidth:g}")
+        parts.append(f"seed {simulation.seed}")
+    return ", ".join(parts)
