@@ -13,3 +13,8 @@ def step(message: str) -> None:
 def announce(message: str) -> None:
     """A line that stays, such as the news that kernels are being compiled."""
     log.info(message)
+
+
+def conclude(message: str, level: int = logging.INFO) -> None:
+    """A line that the command line holds back until the result has been printed."""
+    log.log(level, message, extra={"closing": True})

@@ -1,0 +1,80 @@
+"""The process: its set-up before anything heavy is imported, and its exit status."""
+
+import gc
+import os
+import sys
+from contextlib import suppress
+
+from msltool.cli.interrupt import INTERRUPTED, exit_interrupted, interrupted, watch_for_interrupt
+from msltool.version import __version__
+
+FAULT = 1
+WRONG_INPUT = 2
+
+BLAS_THREADS = (
+    "OPENBLAS_NUM_THREADS",
+    "MKL_NUM_THREADS",
+    "VECLIB_MAXIMUM_THREADS",
+    "OMP_NUM_THREADS",
+)
+
+# Imports create some 300,000 lasting objects, which the default threshold of 700 scans many times.
+GC_THRESHOLD = 200_000
+
+
+def main() -> None:
+    try:
+        watch_for_interrupt()
+        gc.set_threshold(GC_THRESHOLD)
+        # The kernels have the cores; BLAS sees only small matrices, and its idle threads spin.
+        if not any(name in os.environ for name in BLAS_THREADS):
+            os.environ.update(dict.fromkeys(BLAS_THREADS, "1"))
+        status = run(sys.argv[1:])
+    except KeyboardInterrupt:
+        status = INTERRUPTED
+    if status == INTERRUPTED:
+        exit_interrupted()
+    gc.freeze()  # spares the interpreter a last collection of everything on its way out
+    sys.exit(status)
+
+
+def run(arguments: list[str]) -> int:
+    """Run one command and return its exit status."""
+    from msltool.cli.app import app
+    from msltool.cli.streams import write_error
+    from msltool.errors import UserError
+
+    try:
+        app(args=arguments, prog_name="msltool")
+    except SystemExit as stop:
+        closed_pipe = isinstance(stop.__context__, BrokenPipeError)
+        return 0 if closed_pipe else int(stop.code or 0)
+    except Exception as error:
+        if interrupted.is_set():  # some libraries turn Ctrl-C into an error of their own
+            return INTERRUPTED
+        if isinstance(error, UserError):
+            write_error(f"Error: {error}")
+            return WRONG_INPUT
+        write_error(_fault_report(error))
+        return FAULT
+    return 0
+
+
+def _fault_report(error: Exception) -> str:
+    import traceback
+
+    if os.environ.get("MSLTOOL_TRACEBACK"):
+        return "".join(traceback.format_exception(error)).rstrip()
+    if isinstance(error, MemoryError):
+        return "Error: out of memory. Try fewer threads, parameters or rows, or a larger machine."
+    place = "?"
+    for frame, line in traceback.walk_tb(error.__traceback__):
+        with suppress(KeyError):
+            if frame.f_globals["__name__"].startswith("msltool."):
+                place = f"{frame.f_globals['__name__']}:{line}"
+    cause = traceback.format_exception_only(error)[0].partition("\n")[0]
+    return (
+        f"msltool {__version__} failed at {place}: {cause}\n"
+        "This is a fault of msltool's, not of your input. Please report it with your spec and the\n"
+        "output of the same command run with MSLTOOL_TRACEBACK=1."
+    )

@@ -1,0 +1,100 @@
+"""One run of a command: progress and warnings to standard error, its result to standard output."""
+
+import logging
+import sys
+from collections.abc import Iterator, Sequence
+from contextlib import contextmanager
+from typing import TYPE_CHECKING, Protocol
+
+from msltool.cli.streams import is_terminal, streams_are_joined, write_error, write_output
+from msltool.progress import log
+from msltool.results.layout import Block, Paragraph, plain_text
+from msltool.threads import use_threads
+
+if TYPE_CHECKING:
+    from msltool.cli.terminal import StatusLine
+
+
+class Showable(Protocol):
+    def blocks(self) -> Sequence[Block]: ...
+    def to_json(self) -> str: ...
+
+
+class Screen(logging.Handler):
+    """Where a command's words go."""
+
+    def __init__(self, as_json: bool, quiet: bool) -> None:
+        super().__init__()
+        self.as_json = as_json
+        self._status: StatusLine | None = None
+        self._closing: dict[str, None] = {}  # lines for the end, each once, in order
+        if not quiet and is_terminal(sys.stderr):
+            from msltool.cli import terminal
+
+            self._status = terminal.StatusLine()
+        self.setLevel(logging.WARNING if quiet else logging.DEBUG if self._status else logging.INFO)
+
+    def show(self, document: Showable) -> None:
+        """Print the command's result: as JSON under `--json`, else for the eye."""
+        if self.as_json:
+            self.write(document.to_json())
+        else:
+            self.show_blocks(document.blocks())
+
+    def show_blocks(self, blocks: Sequence[Block]) -> None:
+        if streams_are_joined():  # a warning that the blocks hold need not be read twice
+            for block in blocks:
+                if isinstance(block, Paragraph) and block.warning:
+                    self._closing.pop(f"Warning: {block.text}", None)
+        if is_terminal(sys.stdout):
+            from msltool.cli import terminal
+
+            self.write(terminal.styled_text(blocks))
+        else:
+            self.write(plain_text(blocks))
+
+    def write(self, text: str) -> bool:
+        """Print text as it is, such as CSV. False once nobody is reading."""
+        self._clear_status()
+        return write_output(text)
+
+    def emit(self, record: logging.LogRecord) -> None:
+        message = record.getMessage()
+        if record.levelno >= logging.WARNING:
+            message = f"Warning: {message}"
+        if getattr(record, "closing", False):
+            self._closing[message] = None
+        elif record.levelno >= logging.INFO:
+            self._clear_status()
+            write_error(message)
+        elif self._status:
+            self._status.show(message)
+
+    def finish(self) -> None:
+        self._clear_status()
+        for message in self._closing:
+            write_error(message)
+
+    def _clear_status(self) -> None:
+        if self._status:
+            self._status.clear()
+
+
+@contextmanager
+def session(
+    as_json: bool = False, quiet: bool = False, threads: int | None = None
+) -> Iterator[Screen]:
+    """Apply the common options for the length of a command."""
+    screen = Screen(as_json, quiet)
+    level, propagate = log.level, log.propagate
+    log.addHandler(screen)
+    log.setLevel(screen.level)
+    log.propagate = False
+    try:
+        with use_threads(threads):
+            yield screen
+    finally:
+        screen.finish()
+        log.removeHandler(screen)
+        log.setLevel(level)
+        log.propagate = propagate

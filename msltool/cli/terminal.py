@@ -1,0 +1,72 @@
+"""Rendering with rich. Only a terminal pays for importing it.
+
+Every string goes in as `Text`, so that a label such as `asc[bus]` is never read as markup.
+"""
+
+from collections.abc import Iterable
+
+from rich import box
+from rich.console import Console
+from rich.live import Live
+from rich.spinner import Spinner
+from rich.table import Table
+from rich.text import Text
+
+from msltool.results.labels import printable
+from msltool.results.layout import COLUMN_GAP, Block, Grid, Heading, Paragraph, plain_lines
+
+
+def styled_text(blocks: Iterable[Block], console: Console | None = None) -> str:
+    """The blocks as the terminal should receive them. A wide table is split, never cut."""
+    console = console or Console()
+    parts = []
+    for block in blocks:
+        if isinstance(block, Grid):
+            parts += [_table(grid, console) for grid in block.split(console.width)]
+            continue
+        warning = isinstance(block, Paragraph) and block.warning
+        style = "bold" if isinstance(block, Heading) else "yellow" if warning else ""
+        with console.capture() as capture:
+            console.print(Text("\n".join(plain_lines(block, console.width)), style), soft_wrap=True)
+        parts.append(capture.get())
+    return "\n".join(parts)
+
+
+def _table(grid: Grid, console: Console) -> str:
+    # The box's own divider is one space, and the padding makes up the rest of the gap.
+    padding = (0, 0, 0, COLUMN_GAP - 1)
+    table = Table(box=box.SIMPLE_HEAD, show_edge=False, pad_edge=False, padding=padding)
+    header, *rows = grid.cells()
+    for column, title in enumerate(header):
+        table.add_column(Text(title), justify="right" if column and not grid.text else "left")
+    for row in rows:
+        table.add_row(*map(Text, row))
+    width = console.width
+    console.width = sum(grid.widths()) + COLUMN_GAP * len(header)
+    with console.capture() as capture:
+        console.print(table)
+    console.width = width
+    return capture.get()
+
+
+class StatusLine:
+    """The current activity beside a spinner, on standard error."""
+
+    def __init__(self) -> None:
+        self._spinner = Spinner("dots")
+        self._live = Live(
+            self._spinner,
+            console=Console(stderr=True),
+            transient=True,
+            redirect_stdout=False,
+            redirect_stderr=False,
+        )
+
+    def show(self, activity: str) -> None:
+        self._spinner.update(text=Text(printable(activity), no_wrap=True, overflow="ellipsis"))
+        if not self._live.is_started:
+            self._live.start(refresh=True)
+            self._live.console.show_cursor(True)  # a killed process could not bring it back
+
+    def clear(self) -> None:
+        self._live.stop()
