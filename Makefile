@@ -1,0 +1,37 @@
+PYTHON ?= python3
+VENV ?= .venv
+BIN := $(VENV)/bin
+
+.PHONY: demo test lint bench
+
+## Fit the electricity example.
+demo: $(VENV)/.installed
+	$(BIN)/msltool estimate configs/electricity.yaml
+
+## Run the tests.
+test: $(VENV)/.installed-dev
+	$(BIN)/python -m pytest -q
+
+## Check style, types and the order of the layers.
+lint: $(VENV)/.installed-dev
+	$(BIN)/ruff check .
+	$(BIN)/ruff format --check .
+	$(BIN)/mypy
+	$(BIN)/lint-imports
+
+## Time msltool beside its peers.
+bench: $(VENV)/.installed-bench
+	$(BIN)/python -m benchmarks
+
+# pip is the last thing that venv makes, so an attempt that failed halfway is made again.
+$(BIN)/pip:
+	@$(PYTHON) -c 'import sys; sys.exit(sys.version_info < (3, 11) and "msltool needs Python 3.11 or later. Name one: make PYTHON=python3.12")'
+	$(PYTHON) -m venv $(VENV)
+
+$(VENV)/.installed: pyproject.toml | $(BIN)/pip
+	$(BIN)/python -m pip install --quiet --disable-pip-version-check --editable .
+	@touch $@
+
+$(VENV)/.installed-%: pyproject.toml | $(BIN)/pip
+	$(BIN)/python -m pip install --quiet --disable-pip-version-check --editable '.[$*]'
+	@touch $(VENV)/.installed $@
