@@ -1,0 +1,21 @@
+"""The step of a tilted score that follows the proposal's factor back to the curvature."""
+
+from msltool.kernels.compile import routine
+from msltool.kernels.dense import congruence
+from msltool.types import Floats
+
+
+@routine
+def curvature_adjoint(root: Floats, root_bar: Floats, work: Floats, out: Floats) -> None:
+    """The derivative in H of log|C| + a function whose derivative in C is `root_bar`.
+
+    C is the upper triangular `root`, with C C' = H^-1. `work` is (2, q, q).
+    """
+    middle = work[0]
+    for j in range(len(root)):
+        for i in range(j + 1):
+            entry = 1.0 if i == j else 0.0
+            for k in range(i + 1):
+                entry += root[k, i] * root_bar[k, j]
+            middle[i, j] = middle[j, i] = -0.5 * entry
+    congruence(root, middle, work[1], out)

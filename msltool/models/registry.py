@@ -1,0 +1,22 @@
+"""Which class fits which `model`. Each is imported only when it is asked for."""
+
+from importlib import import_module
+from typing import Any
+
+from msltool.data.arrays import ChoiceData, EquationData, GroupedData
+from msltool.models.base import Model
+from msltool.spec.schema import Spec
+
+MODELS = {
+    "mixed_logit": "mixed_logit.model:MixedLogit",
+}
+
+
+def model_class(name: str) -> type[Model[Any]]:
+    module, attribute = MODELS[name].split(":")
+    found: type[Model[Any]] = getattr(import_module(f"msltool.models.{module}"), attribute)
+    return found
+
+
+def build_model(spec: Spec, data: ChoiceData | GroupedData | EquationData) -> Model[Any]:
+    return model_class(spec.model)(spec, data)
