@@ -35,7 +35,7 @@ def summarise(result: "Result") -> list[Block]:
         Heading(title),
         Facts(count_facts(result.n_observations, result.n_units, result.counts)),
         Grid(
-            ["Parameter", "Estimate", "Std. error", "Sim. error", "z", "p", "95% low", "95% high"],
+            ["Parameter", "Estimate", "Std.err", "Sim.err", "z", "p", "95% low", "95% high"],
             [_parameter_row(parameter) for parameter in result.parameters],
         ),
         Facts([*_fit_facts(result), *_method_facts(result)]),
@@ -89,7 +89,7 @@ def _method_facts(result: "Result") -> list[tuple[str, str]]:
     facts = [("Sampler", describe_sampler(simulation))]
     if simulation.method != "exact":
         tolerance = f"(tolerance {simulation.tolerance:g})"
-        error = f"at most {number(simulation.error, ERROR_DIGITS)} standard errors"
+        error = f"{number(simulation.error, ERROR_DIGITS)} standard errors where it is largest"
         facts.append(
             (
                 "Simulation error",
