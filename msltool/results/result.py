@@ -177,7 +177,7 @@ class Result(Document):
         return pd.Index([parameter.name for parameter in self.parameters], name="name")
 
     def _by_parameter(self, types: dict[str, type]) -> pd.DataFrame:
-        columns = {
+        columns: dict[str, object] = {
             field: np.array([getattr(parameter, field) for parameter in self.parameters], kind)
             for field, kind in types.items()
         }
