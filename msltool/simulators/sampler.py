@@ -48,6 +48,8 @@ class Method:
     anchored: bool = False  # it freezes something at the anchor, and is best near it
     consistent: bool = True  # its error vanishes as the points grow
     differentiable: bool = True
+    smooth: bool = True  # the score has no jumps
+    first_nodes: int = 0  # where a ladder of rules starts; 0 for as many as fill a block of lanes
     max_nodes: int = 255
 
 

@@ -1,0 +1,128 @@
+"""What a maximum of the simulated likelihood says: estimates, both kinds of error, warnings."""
+
+import numpy as np
+
+from msltool.errors import Notice
+from msltool.estimators.accuracy import accuracy_of
+from msltool.estimators.assemble import Findings, number, sampler_fields
+from msltool.estimators.covariance import covariance_type, independent_pieces, sampling_covariance
+from msltool.estimators.curvature import whitener
+from msltool.estimators.msl import Solution
+from msltool.estimators.objective import Problem
+from msltool.estimators.options import is_sized, unused_settings
+from msltool.estimators.refinement import STD_ERROR_TOLERANCE, refine_information
+from msltool.results.result import LogLikelihood, Optimisation, Rung, Simulation
+from msltool.types import Floats
+
+_FEW_CLUSTERS = 20
+_ANOTHER_MAXIMUM = 1.0  # in log-likelihood, beyond the noise of a rough fit
+
+
+def findings_of(problem: Problem, solution: Solution) -> Findings:
+    parameters, settings = problem.parameters, problem.model.spec.simulation
+    optimum, pooled = solution.optimum, solution.assessment.pooled
+    sampler, active = optimum.sampler, optimum.active
+    method, accuracy = problem.method(sampler), accuracy_of(problem, solution)
+
+    information, std_error_error, scores = optimum.information, None, optimum.point.scores
+    if pooled and active.any() and solution.sound and not pooled.degenerate:
+        scores = pooled.scores
+        if not is_sized(settings, method):
+            information, std_error_error = refine_information(problem, solution)
+    jacobian = parameters.reported_jacobian(optimum.internal)[:, active]
+    covariance = (
+        jacobian @ sampling_covariance(problem, information, scores[:, active]) @ jacobian.T
+    )
+
+    pinned = parameters.free & ~active
+    still = abs(jacobian).max(axis=1, initial=0) < np.where(pinned, 1e-7, 1e-300)
+    blank = np.where(still | solution.identification.lost, np.nan, 1.0)
+    tau = np.where(active, pooled.tau, np.nan) if pooled else np.full(len(active), np.nan)
+    ladder = [Rung(draws=rung.sampler.draws, error=number(rung.error)) for rung in solution.ladder]
+    return Findings(
+        estimates=parameters.reported(optimum.internal),
+        natural=parameters.natural(optimum.internal),
+        covariance=covariance * np.outer(blank, blank),
+        covariance_type=covariance_type(problem),
+        mean_square=accuracy.mean_square * np.outer(blank, blank),
+        bias=accuracy.bias * blank,
+        tau=tau,
+        boundary=pinned,
+        sampler=sampler,
+        log_likelihood=LogLikelihood(
+            value=number(accuracy.value),
+            simulation_error=number(accuracy.value_error),
+            draws=accuracy.value_draws,
+            maximised=number(optimum.point.value / problem.scale),
+        ),
+        simulation=Simulation(
+            **sampler_fields(sampler, method),
+            tolerance=settings.tolerance,
+            error=number(accuracy.error),
+            std_error_error=number(std_error_error),
+            replicates=pooled.count - 1 if pooled else 0,
+            tau=number(tau[active].max()) if active.any() else None,
+            effective_draws=number(pooled.effective_draws) if pooled else None,
+            ladder=(*ladder[:-1], Rung(draws=sampler.draws, error=number(accuracy.error))),
+        ),
+        optimisation=Optimisation(
+            iterations=optimum.iterations,
+            evaluations=problem.evaluations,
+            remaining_step=number(optimum.remaining_step),
+            smallest_eigenvalue=number(solution.identification.smallest_eigenvalue),
+            start_log_likelihoods=tuple(number(v / problem.scale) for v in solution.start_values),
+        ),
+        converged=optimum.converged,
+        trusted=solution.sound and accuracy.trusted,
+        notices=(
+            *unused_settings(settings, method),
+            *_search_notices(problem, solution, jacobian),
+            *solution.identification.notices,
+            *(Notice("boundary", pin.edge.message) for pin in optimum.pins),
+            *accuracy.notices,
+            *_covariance_notices(problem, std_error_error),
+        ),
+        seconds={"optimisation": solution.seconds},
+    )
+
+
+def _search_notices(problem: Problem, solution: Solution, jacobian: Floats) -> list[Notice]:
+    optimum, notices = solution.optimum, []
+    if not optimum.converged:
+        axes = jacobian @ whitener(optimum.information)
+        step = axes @ (optimum.point.gradient[optimum.active] @ whitener(optimum.information))
+        moving = np.nan_to_num(abs(step) / np.maximum(np.linalg.norm(axes, axis=1), 1e-300))
+        names = ", ".join(np.array(problem.parameters.names)[moving >= moving.max() / 2])
+        limit = problem.model.spec.estimation.max_iterations
+        remedy = (
+            "Raise estimation.max_iterations" if optimum.iterations >= limit else "Try a `start`"
+        )
+        message = (
+            f"The search stopped after {optimum.iterations} iterations, "
+            f"{optimum.remaining_step:.2g} standard errors short of a maximum, mostly in {names}. "
+            f"{remedy}, several `estimation.starts`, or a simpler model."
+        )
+        notices.append(Notice("not_converged", message))
+    values = np.array([value for value in solution.start_values if np.isfinite(value)])
+    if len(values) and (lower := int((values < values.max() - _ANOTHER_MAXIMUM).sum())):
+        message = (
+            f"{lower} of {len(values)} starts ended lower than the best, which is reported. "
+            "The likelihood may have several maxima."
+        )
+        notices.append(Notice("several_maxima", message))
+    return notices
+
+
+def _covariance_notices(problem: Problem, std_error_error: float | None) -> list[Notice]:
+    notices, pieces = [], independent_pieces(problem)
+    if std_error_error is not None and not std_error_error <= 2 * STD_ERROR_TOLERANCE:
+        message = (
+            f"Simulation may have moved the standard errors by {std_error_error:.0%}. "
+            "Lower simulation.tolerance to settle them."
+        )
+        notices.append(Notice("std_error_error", message))
+    if covariance_type(problem) != "hessian" and pieces < _FEW_CLUSTERS:
+        kind = "units" if problem.units.clusters is None else "clusters"
+        message = f"These standard errors rest on {pieces:g} {kind}, and may be much too small."
+        notices.append(Notice("few_clusters", message))
+    return notices

@@ -1,0 +1,103 @@
+"""Maximum simulated likelihood: fit roughly, pick a sampler, and raise its points until it will do."""
+
+import time
+from collections.abc import Callable
+from dataclasses import asdict, dataclass
+
+import numpy as np
+
+from msltool import progress
+from msltool.estimators.assessment import Assessment, Assessor
+from msltool.estimators.climb import PRECISION, Optimum, climb
+from msltool.estimators.identification import Identification, identify
+from msltool.estimators.objective import Point, Problem
+from msltool.estimators.options import allowed_methods, is_sized
+from msltool.estimators.planning import choose_plan, is_enough, next_sampler
+from msltool.estimators.starts import rough_fit
+from msltool.results.checkpoint import Checkpoint
+from msltool.simulators.sampler import Sampler
+from msltool.spec.schema import SimulationSpec
+from msltool.types import Floats
+
+_DETERMINISTIC_PRECISION = 1e-7  # standard errors: no simulation noise hides the optimiser's
+_DOUBTFUL_RUNGS = 2  # a failure that more points do not cure twice is the model's own
+
+
+@dataclass(frozen=True)
+class Solution:
+    optimum: Optimum
+    identification: Identification
+    assessor: Assessor
+    ladder: tuple[Assessment, ...]  # the last is the optimum's own
+    start_values: tuple[float, ...] = ()
+    seconds: float = 0.0  # spent optimising
+
+    @property
+    def assessment(self) -> Assessment:
+        return self.ladder[-1]
+
+    @property
+    def sound(self) -> bool:
+        return self.optimum.converged and not self.identification.lost.any()
+
+
+def solve(
+    problem: Problem,
+    settings: SimulationSpec | None = None,
+    near: Optimum | None = None,
+    checkpoint: Checkpoint | None = None,
+) -> Solution:
+    """The fit under `settings` (the spec's by default), from the spec's starts or from `near`."""
+    settings = settings or problem.model.spec.simulation
+    began = time.perf_counter()
+    saved = (checkpoint.load() if checkpoint else None) or {}
+    resume = np.array(saved["internal"]) if saved else None
+    start_values = saved.get("start_values", [])
+
+    def saver(sampler: Sampler | None) -> Callable[[Point], None]:
+        def save(point: Point) -> None:
+            if checkpoint is not None:
+                finite = [value for value in start_values if np.isfinite(value)]
+                state = {"sampler": sampler and asdict(sampler), "start_values": finite}
+                checkpoint.save(state | {"internal": point.internal.tolist()})
+
+        return save
+
+    if saved:
+        progress.announce("Going on from the checkpoint of an interrupted fit.")
+    start: Floats | Optimum
+    ladder: list[Assessment] = []
+    if resume is not None and saved["sampler"]:
+        start, sampler, seconds = resume, Sampler(**saved["sampler"]), 0.0
+    else:
+        if near is None:
+            near, start_values = rough_fit(problem, resume, saver(None))
+        seconds = time.perf_counter() - began
+        methods = allowed_methods(problem.model, settings)
+        plan = choose_plan(Assessor(problem, near), methods, settings)
+        start, sampler, ladder = near, plan.sampler, list(plan.ladder)
+
+    method, doubts = problem.method(sampler), 0
+    precision = PRECISION if method.rule == "draws" else _DETERMINISTIC_PRECISION
+    while True:
+        progress.step(f"Fitting with {sampler.draws} points a unit ({sampler.method})")
+        began, save = time.perf_counter(), saver(sampler)
+        start = optimum = climb(problem, sampler, start, precision, save)
+        seconds += time.perf_counter() - began
+        save(optimum.point)
+        progress.step(f"Measuring the error of {sampler.draws} points a unit")
+        assessor = Assessor(problem, optimum)
+        ladder.append(assessor(sampler))
+        solution = Solution(
+            optimum, identify(optimum), assessor, tuple(ladder), tuple(start_values), seconds
+        )
+        doubts += not solution.sound
+        if is_sized(settings, method) or doubts >= _DOUBTFUL_RUNGS:
+            return solution
+        if solution.sound and is_enough(ladder[-1], settings.tolerance):
+            return solution
+        limit = settings.max_draws if solution.sound else min(settings.max_draws, 4 * sampler.draws)
+        larger = next_sampler(ladder, method, settings.model_copy(update={"max_draws": limit}))
+        if larger is None:
+            return solution
+        sampler = larger

@@ -1,0 +1,107 @@
+"""BFGS that starts from a known curvature and stops by distance in standard errors.
+
+SciPy's optimisers can do neither, take longer to import than most fits last, and give up at the
+tiny jumps that a simulated likelihood may have.
+"""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+
+import numpy as np
+
+from msltool.estimators.curvature import definite, observed_information, whitener
+from msltool.estimators.objective import Objective, Point
+from msltool.types import Bools, Floats
+
+_FIRST_REACH = 1.0  # the longest first step on the internal scale: about one unit of utility
+_TRIALS = 12
+_SUFFICIENT = 1e-4  # Armijo's share of the predicted gain
+_STILL_STEEP = 0.7  # a step that leaves this share of the slope is lengthened
+
+
+@dataclass(frozen=True)
+class Search:
+    point: Point
+    information: Floats  # BFGS's picture of it
+    iterations: int
+
+
+def maximise(
+    objective: Objective,
+    point: Point,
+    active: Bools,
+    information: Floats,
+    precision: float,
+    max_iterations: int,
+    on_step: Callable[[Point], None] = lambda point: None,
+) -> Search:
+    """Climb until Newton's step is under `precision` standard errors, or no step helps."""
+    information, reach = definite(information), _FIRST_REACH
+    patience, age = 20 + 2 * len(information), 1
+    for iteration in range(max_iterations):
+        axes = whitener(information)
+        if np.linalg.norm(point.gradient[active] @ axes) < precision:
+            return Search(point, information, iteration)
+        direction = np.zeros(len(active))
+        direction[active] = _limited_step(information, point.gradient[active], reach)
+        reached = _line_search(objective, point, direction, active, axes)
+        if reached is None and age == 0:
+            return Search(point, information, iteration)
+        if reached is not None:
+            step = (reached.internal - point.internal)[active]
+            information = _update(information, step, (point.gradient - reached.gradient)[active])
+            point, reach, age = reached, max(_FIRST_REACH, 2 * float(np.linalg.norm(step))), age + 1
+            on_step(point)
+        if reached is None or age > patience:
+            information = definite(observed_information(objective, point, active, information))
+            age = 0
+    return Search(point, information, max_iterations)
+
+
+def _limited_step(information: Floats, gradient: Floats, reach: float) -> Floats:
+    """Newton's step, damped until it is within reach, so that one flat axis stalls no other."""
+    values, vectors = np.linalg.eigh(information)
+    values, along, damping = abs(values), gradient @ vectors, 0.0
+    while np.linalg.norm(step := along / (values + damping)) > reach:
+        damping = max(2 * damping, values[0] / 2, 1e-12 * values[-1])
+    return vectors @ step
+
+
+def _line_search(
+    objective: Objective, start: Point, direction: Floats, active: Bools, axes: Floats
+) -> Point | None:
+    slope, length = start.gradient @ direction, 1.0
+    remaining = np.linalg.norm(start.gradient[active] @ axes)
+    best = None
+    for _ in range(_TRIALS):
+        trial = objective(start.internal + length * direction)
+        gain = trial.value - start.value
+        if best is not None and not trial.value > best.value:
+            break
+        if gain >= _SUFFICIENT * length * slope:
+            best = trial
+            if trial.gradient @ direction < _STILL_STEEP * slope or not 1 <= length < 16:
+                break
+            length *= 3
+        # Close to the top, rounding or a jump can hide the gain; the score still shows it.
+        elif (
+            remaining < 1
+            and gain > -0.5
+            and (np.linalg.norm(trial.gradient[active] @ axes) < remaining / 2)
+        ):
+            return trial
+        else:
+            parabola = slope * length / (2 * (slope * length - gain))
+            length *= min(max(parabola, 0.1), 0.5)
+    return best
+
+
+def _update(information: Floats, step: Floats, change: Floats) -> Floats:
+    """BFGS with Powell's damping, which keeps the matrix definite where the surface is not."""
+    image = information @ step
+    expected, seen = step @ image, step @ change
+    if seen < 0.2 * expected:
+        change = image + 0.8 * expected / (expected - seen) * (change - image)
+    updated = information - np.outer(image, image) / expected
+    updated += np.outer(change, change) / (step @ change)
+    return updated if np.isfinite(updated).all() else information

@@ -1,0 +1,97 @@
+"""The mixed logit's likelihood: proposals, the sum over points, and the score."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from msltool.kernels.lanes import aligned
+from msltool.kernels.logit.choices import Choices
+from msltool.kernels.logit.integrate import SCRATCH_ROWS, integrate
+from msltool.kernels.logit.mixing import Mixing
+from msltool.kernels.logit.proposal import Workspace, find_modes, follow_modes, workspace
+from msltool.simulators.rules import Points, Rule
+from msltool.simulators.sweep import Integrals, Sums, Sweep, split_units
+from msltool.threads import run_tasks
+from msltool.types import Floats
+
+MODE_COST = 400  # nanoseconds a row to find a mode and follow it, where a point takes about one
+
+
+@dataclass(frozen=True)
+class Proposal:
+    """Each unit's points are its mode plus its root times the rule's."""
+
+    modes: Floats  # (units, q)
+    roots: Floats  # (units, q, q) upper triangular
+
+
+@dataclass(frozen=True)
+class Terms:
+    integrals: Integrals
+    log_likelihood: Floats
+    by_means: Floats  # (units, coefficients)
+    by_factor: Floats  # (units, n, q)
+    posterior_means: Floats  # (units, n) of the varying coefficients
+
+
+class LogitIntegral:
+    """Runs the kernels over all units. Coefficients are in the kernels' order: varying ones first."""
+
+    def __init__(self, choices: Choices, varying: int, dimensions: int) -> None:
+        self._choices, self._n, self._q = choices, varying, dimensions
+        self._rows = np.diff(choices.situation_start[choices.unit_start])
+        self._situations = np.diff(choices.unit_start)
+        self._work = self._rows + dimensions
+        self._runs = split_units(self._work * MODE_COST / 2)
+
+    def sweep(self, rule: Rule) -> Sweep:
+        return Sweep(rule, self._work)
+
+    def prior(self) -> Proposal:
+        units = len(self._rows)
+        return Proposal(np.zeros((units, self._q)), np.tile(np.eye(self._q), (units, 1, 1)))
+
+    def tilt(self, mixing: Mixing, near: Proposal | None = None) -> Proposal:
+        """The modes and curvatures at these parameters, searched for from `near` or from zero."""
+        shape = len(self._rows), self._q
+        modes = np.zeros(shape) if near is None else np.nan_to_num(near.modes)
+        roots = np.empty((*shape, self._q))
+
+        def work(run: slice) -> None:
+            find_modes(self._choices, mixing, run.start, modes[run], roots[run], self._space(run))
+
+        run_tasks(work, self._runs)
+        return Proposal(modes, roots)
+
+    def terms(self, mixing: Mixing, proposal: Proposal, sweep: Sweep, moving: bool) -> Terms:
+        n, q, count = self._n, self._q, len(mixing.means)
+        ends = np.cumsum([count, n * q, q, q * q, n])
+
+        def add_up(run: slice, points: Points) -> Sums:
+            units, rows = run.stop - run.start, self._rows[run].max()
+            sums = Sums(np.empty(units), np.empty(units), np.empty((units, ends[-1])))
+            scratch = aligned(SCRATCH_ROWS, n + 1), aligned(2, rows), aligned(ends[-1] + rows)
+            where = run.start, proposal.modes[run], proposal.roots[run], moving
+            drawn = points.values, points.log_weights
+            integrate(self._choices, mixing, *where, *drawn, *scratch, np.empty(rows), *sums)
+            return sums
+
+        integrals = sweep.run(add_up)
+        units = len(self._rows)
+        by_means, by_factor, by_mode, by_root, posterior = (
+            np.ascontiguousarray(part) for part in np.split(integrals.averages, ends[:-1], axis=1)
+        )
+        by_factor, by_root = by_factor.reshape(units, n, q), by_root.reshape(units, q, q)
+
+        def follow(run: slice) -> None:
+            arrays = proposal.modes, proposal.roots, by_mode, by_root, by_means, by_factor
+            parts = (array[run] for array in arrays)
+            follow_modes(self._choices, mixing, run.start, *parts, self._space(run))
+
+        if moving:
+            run_tasks(follow, self._runs)
+        log_volume = np.log(np.diagonal(proposal.roots, axis1=1, axis2=2)).sum(axis=1)
+        return Terms(integrals, integrals.log_value + log_volume, by_means, by_factor, posterior)
+
+    def _space(self, run: slice) -> Workspace:
+        return workspace(self._rows[run].max(), self._situations[run].max(), self._n, self._q)

@@ -1,0 +1,150 @@
+"""The conditional logit, and the mixed logit with or without a panel."""
+
+import numpy as np
+
+from msltool.data.arrays import ChoiceData
+from msltool.kernels.logit import mixing as kinds
+from msltool.kernels.logit.choices import Choices
+from msltool.kernels.logit.mixing import Mixing
+from msltool.models.base import Model
+from msltool.models.blocks import Coefficients
+from msltool.models.choice import (
+    Contrasts,
+    best_rows,
+    coefficient_position,
+    plain_logit,
+    random_covariance,
+    random_dimensions,
+    random_positions,
+    situation_weights,
+)
+from msltool.models.mixed_logit.integral import MODE_COST, LogitIntegral, Proposal
+from msltool.models.mixed_logit.start import starting_point
+from msltool.models.parameters import ParameterMap
+from msltool.simulators.evaluation import Evaluation, Likelihood
+from msltool.simulators.mixture import mixture_methods
+from msltool.simulators.rules import GaussHermite, normal_rule
+from msltool.simulators.sampler import EXACT, Method, Sampler
+from msltool.spec.schema import Spec
+from msltool.types import Floats
+
+_START_SD = 0.5  # of each typical size: clear of the flat point at zero
+_SOFTNESS = 0.25  # in utility: the rounding of a censored coefficient's corner in the proposal
+
+
+class MixedLogit(Model[ChoiceData]):
+    """The natural parameters are the means, then the entries of the covariance factor."""
+
+    def __init__(self, spec: Spec, data: ChoiceData) -> None:
+        self.spec, self.data = spec, data
+        self.n_observations = len(data.situation_start) - 1
+        names = data.design.names
+        random = random_positions(spec, names)
+        money = [coefficient_position(spec, names, "wtp", spec.wtp)] if spec.wtp else []
+        varying = list(dict.fromkeys(random + money))
+        self._order = varying + [k for k in range(len(names)) if k not in varying]
+        self._places = np.argsort(self._order)
+        self._price = self._order.index(money[0]) if money else -1
+        self._dimensions = random_dimensions(spec, names)
+        distributions = [spec.random.get(names[k], "normal") for k in self._order]
+        self._kinds = np.array(
+            [getattr(kinds, name.upper()) for name in distributions[: len(varying)]], dtype=np.int64
+        )
+
+        contrasts = Contrasts.of(data, np.flatnonzero(data.outcome), self._order)
+        self._start = starting_point(
+            [names[k] for k in self._order],
+            distributions,
+            plain_logit(contrasts, situation_weights(data)),
+            contrasts.sizes,
+            self._price if money else None,
+        )
+        self.notices = self._start.notices
+        self._typical = self._start.typical[: len(random)]
+        self._covariance = random_covariance(spec, [names[k] for k in random], self._typical)
+        root = (contrasts.root @ self._start.slopes)[:, self._places]
+        blocks = [Coefficients(names, root, is_root=True), self._covariance]
+        self.parameters = ParameterMap(blocks).for_spec(spec)
+
+        if money:  # utility is then b times a plain sum
+            contrasts.x[:] *= np.where(np.arange(len(names)) == self._price, 1.0, -1.0)
+        choices = Choices(contrasts.x, contrasts.situation_start, data.unit_start)
+        self._integral = LogitIntegral(choices, len(varying), len(random))
+        self._anchored: tuple[bytes, Proposal] | None = None
+
+    def methods(self) -> tuple[Method, ...]:
+        if not self.spec.random:
+            return (EXACT,)
+        smooth = kinds.CENSORED_NORMAL not in self._kinds
+        return mixture_methods(len(self._dimensions), MODE_COST, smooth)
+
+    def start(self) -> dict[str, float]:
+        means = zip(self.data.design.names, self._start.means[self._places], strict=True)
+        return dict(means) | self._covariance.start(_START_SD * self._typical)
+
+    def likelihood(self, sampler: Sampler, anchor: Floats) -> Likelihood:
+        integral, units = self._integral, self.data.units
+        if sampler.method in ("exact", "laplace"):
+            sweep = integral.sweep(GaussHermite(1, len(units), len(self._dimensions)))
+        else:
+            sweep = integral.sweep(normal_rule(sampler, units.keys, self._dimensions))
+        untilted = sampler.method in ("exact", "prior")
+        frozen = integral.prior() if untilted else self._proposal(anchor)
+        moving = not untilted and sampler.method != "simple"
+
+        def evaluate(natural: Floats) -> Evaluation:
+            mixing = self._mixing(natural)
+            moved = moving and not np.array_equal(natural, anchor)
+            proposal = integral.tilt(mixing, frozen) if moved else frozen
+            terms = integral.terms(mixing, proposal, sweep, moving)
+            by_factor = terms.by_factor[:, self._covariance.rows, self._covariance.columns]
+            score = np.hstack([terms.by_means[:, self._places], by_factor])
+            return terms.integrals.evaluation(terms.log_likelihood, score)
+
+        return evaluate
+
+    def coefficients(self, natural: Floats, u: Floats) -> Floats:
+        """The regressors' coefficients in utility, in formula order, for each row of normal `u`."""
+        from scipy.special import ndtr
+
+        kind, price, _, means, factor = self._mixing(natural)
+        shapes = np.where(kind[: u.shape[-1]] == kinds.UNIFORM, 2 * ndtr(u) - 1, u)
+        triangle = np.sign(u) * (1 - np.sqrt(2 * ndtr(-abs(u))))
+        shapes = np.where(kind[: u.shape[-1]] == kinds.TRIANGULAR, triangle, shapes)
+        beta = np.tile(means, (*u.shape[:-1], 1))
+        beta[..., : len(kind)] += shapes @ factor.T
+        for k, which in enumerate(kind):
+            if which in (kinds.LOGNORMAL, kinds.NEGATIVE_LOGNORMAL):
+                beta[..., k] = np.exp(beta[..., k]) * (1 if which == kinds.LOGNORMAL else -1)
+            elif which == kinds.CENSORED_NORMAL:
+                beta[..., k] = np.maximum(beta[..., k], 0)
+        if price >= 0:
+            beta = beta[..., price, None] * np.where(np.arange(len(means)) == price, 1.0, -beta)
+        return beta[..., self._places]
+
+    def draw_outcomes(self, natural: Floats, rng: np.random.Generator) -> Floats:
+        data = self.data
+        u = rng.standard_normal((len(data.units), len(self._dimensions)))
+        rows = np.diff(data.situation_start[data.unit_start])
+        beta = np.repeat(self.coefficients(natural, u), rows, axis=0)
+        utility = np.einsum("jk,jk->j", data.design.values, beta) + rng.gumbel(size=len(beta))
+        outcome = np.zeros(len(beta))
+        outcome[best_rows(utility, data.situation_start)] = 1
+        return outcome
+
+    def counts(self) -> dict[str, int]:
+        return {"alternatives": len(self.data.alternatives)}
+
+    def _mixing(self, natural: Floats) -> Mixing:
+        means, entries = self.parameters.split(natural)
+        n, q = len(self._kinds), len(self._dimensions)
+        factor = np.zeros((n, q))
+        factor[:q] = self._covariance.factor(entries)
+        softness = _SOFTNESS * self._start.typical[:n]
+        return Mixing(self._kinds, self._price, softness, means[self._order], factor)
+
+    def _proposal(self, anchor: Floats) -> Proposal:
+        """The proposal at the anchor, which replicates share and nearby searches start from."""
+        if self._anchored is None or self._anchored[0] != anchor.tobytes():
+            self._anchored = anchor.tobytes(), self._integral.tilt(self._mixing(anchor))
+        return self._anchored[1]
