@@ -16,6 +16,7 @@ _EXPORTS = {
     "estimate": "api.estimate",
     "example": "api.example",
     "load_result": "results.files",
+    "rectangle_probability": "api.rectangle",
     "schema": "api.schema",
 }
 
@@ -23,6 +24,7 @@ if TYPE_CHECKING:
     from msltool.api.check import check as check
     from msltool.api.estimate import estimate as estimate
     from msltool.api.example import example as example
+    from msltool.api.rectangle import rectangle_probability as rectangle_probability
     from msltool.api.schema import schema as schema
     from msltool.errors import UserError as UserError
     from msltool.results.files import load_result as load_result

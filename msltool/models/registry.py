@@ -9,6 +9,9 @@ from msltool.spec.schema import Spec
 
 MODELS = {
     "mixed_logit": "mixed_logit.model:MixedLogit",
+    "multinomial_probit": "probit.choice:MultinomialProbit",
+    "ranked_probit": "probit.choice:RankedProbit",
+    "multivariate_probit": "probit.multivariate:MultivariateProbit",
 }
 
 

@@ -1,0 +1,1 @@
+"""Kernels for the probability that a normal vector lies in a rectangle."""

@@ -1,0 +1,198 @@
+"""GHK: each variable is drawn within its bounds given the earlier ones, and the masses multiply.
+
+A `shift` moves the mean of each standardised conditional, and the weight undoes it. Draws go
+through in chunks: forward for their weights, then backward for the slopes of the weights' sum.
+"""
+
+import numpy as np
+
+from msltool.kernels.compile import kernel, routine
+from msltool.kernels.elementary import exp, log, maximum
+from msltool.kernels.lanes import largest, load, splat, store, total
+from msltool.kernels.rectangles.factor import factorise, unwind
+from msltool.kernels.rectangles.truncated import (
+    FAR,
+    density_at,
+    draw_slope,
+    exponent,
+    mass_below,
+    mass_between,
+    scaled_quantile,
+    standardised,
+)
+from msltool.kernels.tracing import where
+from msltool.types import Floats, Ints
+
+CHUNK = 4  # blocks: their draws stay in the nearest cache, and `_combine` holds them in registers
+# The tape has a row for each variable in each of these sections.
+TAPE_SECTIONS = 7
+_DRAW, _CENTRE, _RATIO, _SLOPE, _SCALE, _PRODUCT, _WEIGHT = range(TAPE_SECTIONS)
+_LOWER, _UPPER, _PRECISION, _SHIFT = range(4)  # the columns of `steps`
+_RUN = 8  # ratios multiplied between logarithms; each exceeds 1e-38 unless its mass is as good as 0
+
+
+@routine
+def _combine(tape: Floats, section: int, first: int, by: Floats, into: int, row: int) -> None:
+    """tape[into, row] = the sum over j of by[j] * tape[section, first + j]"""
+    a = b = c = d = splat(0.0)
+    for j in range(len(by)):
+        a += by[j] * load(tape, (section, first + j, 0))
+        b += by[j] * load(tape, (section, first + j, 1))
+        c += by[j] * load(tape, (section, first + j, 2))
+        d += by[j] * load(tape, (section, first + j, 3))
+    store(tape, (into, row, 0), a)
+    store(tape, (into, row, 1), b)
+    store(tape, (into, row, 2), c)
+    store(tape, (into, row, 3), d)
+
+
+@routine
+def _forward(
+    steps: Floats, factor: Floats, points: Floats, log_weights: Floats, tape: Floats
+) -> float:
+    """Leaves each draw's log weight on the tape, and returns the largest.
+
+    Masses and quantiles have loops of their own: the processor overlaps only short iterations.
+    Intervals are reflected to where the cdf is small, and so keeps its digits.
+    """
+    blocks, drawn, _ = points.shape
+    for b in range(blocks):
+        store(tape, (_WEIGHT, 0, b), load(log_weights, b))
+        store(tape, (_PRODUCT, 0, b), 1.0)
+    for k in range(len(steps)):
+        lower, upper, shift = steps[k, _LOWER], steps[k, _UPPER], steps[k, _SHIFT]
+        _combine(tape, _DRAW, 0, factor[k, : min(k, drawn)], _CENTRE, k)
+        for b in range(blocks):
+            centre = load(tape, (_CENTRE, k, b)) * steps[k, _PRECISION] + shift
+            low, high = lower - centre, upper - centre
+            if lower > -FAR and upper < FAR:
+                ratio, scale, tail = mass_between(low, high)
+            else:
+                (ratio, scale), tail = mass_below(high if upper < FAR else -low), splat(0.0)
+            store(tape, (_CENTRE, k, b), centre)
+            store(tape, (_RATIO, k, b), ratio)
+            store(tape, (_SCALE, 0, b), scale)
+            store(tape, (_DRAW, k, b), tail)
+            store(tape, (_PRODUCT, 0, b), load(tape, (_PRODUCT, 0, b)) * ratio)
+            store(tape, (_WEIGHT, 0, b), load(tape, (_WEIGHT, 0, b)) + exponent(low, high))
+        for b in range(blocks if k < drawn else 0):
+            centre, uniform = load(tape, (_CENTRE, k, b)), load(points, (b, k))
+            low, high = lower - centre, upper - centre
+            reflected = high > -low
+            share = where(reflected, 1 - uniform, uniform) * load(tape, (_RATIO, k, b))
+            share += load(tape, (_DRAW, k, b))
+            x = scaled_quantile(share, load(tape, (_SCALE, 0, b)), exponent(low, high))
+            x = where(reflected, -x, x)
+            store(tape, (_DRAW, k, b), x + shift)
+            store(tape, (_WEIGHT, 0, b), load(tape, (_WEIGHT, 0, b)) - shift * (x + 0.5 * shift))
+        for b in range(blocks if k % _RUN == _RUN - 1 or k == len(steps) - 1 else 0):
+            log_product = log(load(tape, (_PRODUCT, 0, b)))
+            store(tape, (_WEIGHT, 0, b), load(tape, (_WEIGHT, 0, b)) + log_product)
+            store(tape, (_PRODUCT, 0, b), 1.0)
+    top = load(tape, (_WEIGHT, 0, 0))
+    for b in range(1, blocks):
+        top = maximum(top, load(tape, (_WEIGHT, 0, b)))
+    return largest(top)
+
+
+@routine
+def _backward(steps: Floats, factor: Floats, points: Floats, tape: Floats, slopes: Floats) -> None:
+    """Adds the weights' slopes to `slopes`: a row is the factor's, then the two bounds'."""
+    blocks, drawn, _ = points.shape
+    size = len(steps)
+    for k in range(size - 1, -1, -1):
+        lower, upper = steps[k, _LOWER], steps[k, _UPPER]
+        precision, shift = steps[k, _PRECISION], steps[k, _SHIFT]
+        by_lower = by_upper = by_deviation = splat(0.0)
+        if k < drawn:
+            _combine(tape, _SLOPE, k + 1, factor[k + 1 :, k], _SLOPE, k)
+        for b in range(blocks):
+            weight, ratio = load(tape, (_WEIGHT, 0, b)), load(tape, (_RATIO, k, b))
+            centre = load(tape, (_CENTRE, k, b))
+            low, high = lower - centre, upper - centre
+            power = exponent(low, high)
+            x = uniform = by_draw = by_low = by_high = splat(0.0)
+            if k < drawn:
+                x, uniform = load(tape, (_DRAW, k, b)) - shift, load(points, (b, k))
+                by_draw = load(tape, (_SLOPE, k, b)) - shift * weight
+            if lower > -FAR:
+                by_low = -weight * density_at(low, power, ratio)
+                if k < drawn:
+                    by_low += by_draw * draw_slope(low, x, 1 - uniform)
+            if upper < FAR:
+                by_high = weight * density_at(high, power, ratio)
+                if k < drawn:
+                    by_high += by_draw * draw_slope(high, x, uniform)
+            store(tape, (_SLOPE, k, b), -precision * (by_low + by_high))
+            by_lower += by_low
+            by_upper += by_high
+            by_deviation -= by_low * (low + shift) + by_high * (high + shift)
+        slopes[k, size] += precision * total(by_lower)
+        slopes[k, size + 1] += precision * total(by_upper)
+        slopes[k, k] += precision * total(by_deviation)
+        for j in range(min(k, drawn)):
+            by_loading = splat(0.0)
+            for b in range(blocks):
+                by_loading += load(tape, (_SLOPE, k, b)) * load(tape, (_DRAW, j, b))
+            slopes[k, j] += total(by_loading)
+
+
+@routine
+def _scale(matrix: Floats, by: float) -> None:
+    for k in range(matrix.shape[0]):
+        for j in range(matrix.shape[1]):
+            matrix[k, j] *= by
+
+
+@kernel
+def condition(
+    lower: Floats,  # (rectangles, size) less the mean
+    upper: Floats,
+    covariance: Floats,  # (rectangles, size, size)
+    order: Ints,  # (rectangles, size)
+    shift: Floats,  # (rectangles, size) in that order
+    points: Floats,  # (rectangles or 1, blocks, drawn, WIDTH) uniform
+    log_weights: Floats,  # (1, blocks, WIDTH)
+    tape: Floats,  # (TAPE_SECTIONS, size, CHUNK, WIDTH) scratch, finite on entry
+    log_sum: Floats,  # (rectangles,)
+    effective: Floats,
+    lower_slope: Floats,  # of log_sum; with no rows, slopes are not computed
+    upper_slope: Floats,
+    covariance_slope: Floats,  # zero on entry
+) -> None:
+    size, blocks, drawn = lower.shape[1], points.shape[1], points.shape[2]
+    factor, steps = np.empty((size, size)), np.empty((size, 4))
+    slopes = np.empty((size, size + 2))
+    for i in range(len(lower)):
+        factorise(covariance[i], order[i], drawn, factor)
+        for k in range(size):
+            precision = 1 / factor[k, k]
+            steps[k, _LOWER] = standardised(lower[i, order[i, k]], precision)
+            steps[k, _UPPER] = standardised(upper[i, order[i, k]], precision)
+            steps[k, _PRECISION], steps[k, _SHIFT] = precision, shift[i, k]
+            for j in range(size + 2):
+                slopes[k, j] = 0.0
+        peak, weights, squares = -1e308, splat(0.0), splat(0.0)
+        for first in range(0, blocks, CHUNK):
+            chunk = points[min(i, len(points) - 1), first : first + CHUNK]
+            top = _forward(steps, factor, chunk, log_weights[0, first : first + CHUNK], tape)
+            if top > peak:
+                decay, peak = exp(peak - top), top
+                weights, squares = weights * decay, squares * (decay * decay)
+                if first:
+                    _scale(slopes, decay)
+            for b in range(len(chunk)):
+                weight = exp(load(tape, (_WEIGHT, 0, b)) - peak)
+                store(tape, (_WEIGHT, 0, b), weight)
+                weights += weight
+                squares += weight * weight
+            if len(lower_slope):
+                _backward(steps, factor, chunk, tape, slopes)
+        mass = total(weights)
+        log_sum[i], effective[i] = peak + log(mass), mass * mass / total(squares)
+        if len(lower_slope):
+            _scale(slopes, 1 / mass)
+            for k in range(size):
+                lower_slope[i, order[i, k]] = slopes[k, size]
+                upper_slope[i, order[i, k]] = slopes[k, size + 1]
+            unwind(factor, order[i], drawn, slopes, covariance_slope[i])

@@ -1,0 +1,1 @@
+"""The probit family: models whose likelihood is made of normal rectangle probabilities."""

@@ -1,0 +1,109 @@
+"""The multinomial and the ranked probit. A choice is a ranking with the rejected tied for last."""
+
+import math
+
+import numpy as np
+
+from msltool.data.arrays import ChoiceData
+from msltool.models.blocks import Coefficients
+from msltool.models.choice import (
+    Contrasts,
+    best_rows,
+    plain_logit,
+    random_covariance,
+    random_positions,
+    situation_weights,
+)
+from msltool.models.probit.base import Probit, error_groups
+from msltool.models.probit.events import owners, ranking_events
+from msltool.models.probit.latent import Latent, Rows
+from msltool.models.probit.structures import (
+    DIFFERENCE_VARIANCE,
+    Differences,
+    Errors,
+    Independent,
+    Stationary,
+    Variances,
+)
+from msltool.simulators.rectangles.base import Simulator
+from msltool.simulators.rectangles.conditioning import CommonFactor
+from msltool.simulators.sampler import Sampler
+from msltool.spec.schema import Spec
+from msltool.types import Floats
+
+_FROM_LOGIT = math.sqrt(DIFFERENCE_VARIANCE) / 1.7  # the logistic cdf is near the normal at x / 1.7
+_START_SD = 0.5  # of each typical size: clear of the flat point at zero
+
+
+def choice_errors(spec: Spec, alternatives: tuple[str, ...]) -> Errors:
+    count, groups = len(alternatives), error_groups(spec, alternatives, "alternative")
+    lags = abs(np.subtract.outer(np.arange(count), np.arange(count)))
+    match spec.errors:
+        case "full":
+            return Differences(alternatives)
+        case "independent":
+            return Independent(count)
+        case "exchangeable":
+            return Stationary(np.minimum(lags, 1), -1 / (count - 1), differenced=True)
+        case "ar1":
+            return Stationary(lags, -1, differenced=True)
+    return Variances(alternatives, groups)
+
+
+def choice_rows(data: ChoiceData) -> Rows:
+    situation = owners(data.situation_start)
+    return Rows(data.design.values, data.alternative, situation, owners(data.unit_start)[situation])
+
+
+class RankedProbit(Probit[ChoiceData]):
+    def __init__(self, spec: Spec, data: ChoiceData) -> None:
+        self.spec, self.data, self.labels = spec, data, data.alternatives
+        self.n_observations = len(data.situation_start) - 1
+        names, rank, starts = data.design.names, self._ranks(), data.situation_start
+        self.events = ranking_events(data, rank, joint=bool(spec.random))
+        if not self.events.batches:
+            raise spec.error("formula", "every ranking is wholly tied. Check the response.")
+
+        best = best_rows(-rank, starts)
+        contrasts = Contrasts.of(data, best)
+        decided = np.maximum.reduceat(rank, starts[:-1]) > rank[best]
+        self._start = _FROM_LOGIT * plain_logit(contrasts, situation_weights(data) * decided)
+        columns = np.array(random_positions(spec, names), dtype=np.int64)
+        self._typical = 1 / contrasts.sizes[columns]
+        random = random_covariance(spec, [names[k] for k in columns], self._typical)
+        self.latent = Latent(choice_rows(data), columns, random, choice_errors(spec, self.labels))
+        self._assemble(Coefficients(names, contrasts.root, is_root=True))
+
+    def _ranks(self) -> Floats:
+        return self.data.outcome
+
+    def start(self) -> dict[str, float]:
+        coefficients = dict(zip(self.data.design.names, self._start, strict=True))
+        random = self.latent.random.start(_START_SD * self._typical)
+        return coefficients | random | self.latent.errors.start()
+
+    def draw_outcomes(self, natural: Floats, rng: np.random.Generator) -> Floats:
+        """Each situation's own outcomes, dealt out by new utilities: ties and depth are kept."""
+        situation, outcome = self.latent.rows.situation, self.data.outcome
+        drawn = np.empty_like(outcome)
+        best_first = np.lexsort((-self.latent.draw(natural, rng), situation))
+        drawn[best_first] = outcome[np.lexsort((self._ranks(), situation))]
+        return drawn
+
+    def counts(self) -> dict[str, int]:
+        return {"alternatives": len(self.labels)}
+
+
+class MultinomialProbit(RankedProbit):
+    def _ranks(self) -> Floats:
+        return -self.data.outcome
+
+    def _simulator(self, sampler: Sampler, size: int) -> Simulator:
+        """With uncorrelated errors, the chosen one's is all that the differences have in common.
+
+        A variance near zero makes that integrand a step, so small rectangles keep the general rule.
+        """
+        least = {"independent": 2, "heteroskedastic": 4}.get(str(self.spec.errors), math.inf)
+        if sampler.method == "quadrature" and size >= least and not self.spec.random:
+            return CommonFactor()
+        return super()._simulator(sampler, size)

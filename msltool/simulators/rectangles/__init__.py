@@ -1,0 +1,1 @@
+"""Simulators of the probability that a normal vector lies in a rectangle."""
