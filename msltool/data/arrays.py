@@ -1,12 +1,13 @@
 """Checked data as arrays: all that the models see of a file.
 
 Rows are sorted by unit, and units by their id, so that nothing depends on the file's row order.
+Where the data has no ids, a row's position stands in for one.
 A `*_start` array holds offsets: item i owns the positions `start[i]:start[i + 1]`.
 """
 
 from collections.abc import Mapping
 from dataclasses import dataclass, field
-from typing import Literal
+from typing import Any, Literal
 
 import numpy as np
 from numpy.typing import NDArray
@@ -26,6 +27,13 @@ class Source:
 
 
 @dataclass(frozen=True)
+class Learnt:
+    """What a fit took from its data and new data must reuse: means, levels, alternatives."""
+
+    states: dict[tuple[str, ...], Any] = field(default_factory=dict)
+
+
+@dataclass(frozen=True)
 class Units:
     """The independent units: the log-likelihood is a weighted sum over them."""
 
@@ -41,10 +49,11 @@ class Units:
 
 @dataclass(frozen=True)
 class Design:
-    """Regressors in the user's own units, of full column rank."""
+    """Regressors in the user's own units, of full column rank but for those in `fix`."""
 
     names: tuple[str, ...]
     values: Floats  # (rows, names), C order
+    blocks: tuple[tuple[int, ...], ...] = ()  # the columns of each term that has levels
 
 
 @dataclass(frozen=True)
@@ -61,6 +70,8 @@ class ChoiceData:
     situation_labels: Array
     outcome: Floats  # (rows,) 1 if chosen, else 0; or the rank: lowest best, inf if unranked
     lines: Ints  # (rows,) in the file
+    learnt: Learnt = field(default_factory=Learnt)
+    ranked: bool = False
 
 
 @dataclass(frozen=True)
@@ -110,6 +121,7 @@ class GroupedData:
     groups: tuple[GroupTerm, ...]  # in formula order; `a/b` is two terms, `a` then `a:b`
     series: tuple[SeriesTerm, ...]
     lines: Ints
+    learnt: Learnt = field(default_factory=Learnt)
 
 
 @dataclass(frozen=True)
@@ -125,3 +137,4 @@ class EquationData:
     period: Ints  # (rows,) position in `periods`, rising within a unit
     outcome: Bools
     lines: Ints
+    learnt: Learnt = field(default_factory=Learnt)

@@ -1,0 +1,110 @@
+"""The alternatives of a choice model, and which of them a row names."""
+
+import numpy as np
+
+from msltool.data.column import Column
+from msltool.data.frame import Frame, Use
+from msltool.data.labels import Labels, folded, positions, spread
+from msltool.data.table import cell_text
+from msltool.data.wide import Alternatives, attribute_columns, tags_of
+from msltool.data.wording import listed, quoted
+from msltool.errors import did_you_mean
+from msltool.spec.formula import Formula
+from msltool.spec.schema import Spec
+from msltool.types import Ints
+
+MAX_WIDE_ALTERNATIVES = 1000  # each multiplies the rows; more means a wrong response column
+
+
+def _stated(spec: Spec) -> Alternatives | None:
+    given = spec.data.alternatives
+    if given is None:
+        return None
+    codes = given.values() if isinstance(given, dict) else given
+    return Alternatives(tuple(map(cell_text, given)), tuple(map(cell_text, codes)))
+
+
+def _spellings(frame: Frame, use: Use, known: Alternatives | None) -> list[Labels]:
+    """The column's labels; then, for a labelled Stata or SPSS column, its codes."""
+    name = use.expression.text.strip("`")
+    column = None if frame.definition(name, use) else frame.table.find(name)
+    if column is None:
+        return [frame.labels(use)]
+    cells = Column(frame.table, column, frame.rows)
+    found = [cells.labels(keep=frozenset(known.codes if known else ()))]
+    if column in frame.table.value_labels:
+        found.append(Labels.of(frame.table.cells[column][frame.rows]))
+    return found
+
+
+def long_alternatives(frame: Frame, use: Use) -> Alternatives:
+    def learn() -> Alternatives:
+        names = () if frame.spec.data.alternatives else tuple(frame.labels(use).names())
+        return _stated(frame.spec) or Alternatives(names, names)
+
+    return frame.remember(("alternatives",), learn)
+
+
+def named_alternative(frame: Frame, use: Use, known: Alternatives) -> Ints:
+    """Each row's position among the alternatives, by code or else by name; -1 where missing."""
+    readings = []
+    for labels in _spellings(frame, use, known):
+        names = labels.names()
+        found = positions(names, known.codes)
+        found = np.where(found < 0, positions(names, known.names), found)
+        if (found >= 0).all():
+            return spread(found, labels.codes, -1)
+        readings.append((labels, names, found))
+    labels, names, found = readings[0]
+    unknown = [name for name, at in zip(names, found, strict=True) if at < 0]
+    raise frame.error(
+        spread(found < 0, labels.codes, False),
+        f"{quoted(use.expression.text)} is {listed(map(quoted, unknown))}, which is not among the "
+        f"alternatives. {did_you_mean(unknown[0], known.codes)} Correct it, add it to "
+        "data.alternatives (a map gives names to codes), or leave it out with data.where.",
+    )
+
+
+def wide_alternatives(frame: Frame, formula: Formula, ranked: bool) -> Alternatives:
+    return frame.remember(
+        ("alternatives",), lambda: _stated(frame.spec) or _inferred(frame, formula, ranked)
+    )
+
+
+def names_choice(frame: Frame, response: Use) -> bool:
+    """Whether a wide response names the chosen alternative, rather than being a 0/1 attribute."""
+    return all(frame.table.find(name) for name, _ in frame.sources(response))
+
+
+def _inferred(frame: Frame, formula: Formula, ranked: bool) -> Alternatives:
+    spec, table = frame.spec, frame.table
+    response = Use(formula.response, "formula", "label")
+    if ranked or not names_choice(frame, response):
+        tags = [tags_of(table, name) for name, _ in frame.sources(response)]
+        names = sorted(max(tags, key=len, default=set()), key=lambda t: (t.isdigit() and len(t), t))
+        if not names and not ranked:
+            frame.value(response)  # says which column is not there
+    else:
+        names = frame.labels(response).names()
+    if not 2 <= len(names) <= MAX_WIDE_ALTERNATIVES:
+        raise spec.error(
+            "data.alternatives",
+            f"the response {formula.response.text} shows {len(names):,} alternatives in "
+            f"{table.name}. Check the response and data.layout, or list them under this key.",
+        )
+    found = Alternatives(tuple(names), tuple(names))
+    read = {
+        name
+        for variable in formula.regressors()
+        for name, _ in frame.sources(Use(variable.expression, "formula"))
+        if name != "alternative"
+    }
+    tags = [tags_of(table, name) for name in read if attribute_columns(table, name, found)]
+    others = set.intersection(*tags) if tags else set()
+    if unseen := sorted(tag for tag in others if folded(tag) not in map(folded, names)):
+        raise spec.error(
+            "data.alternatives",
+            f"{table.name} has attributes of {listed(unseen)}, which nobody chose. List the "
+            f"alternatives under this key, with or without it: [{', '.join([*names, *unseen])}].",
+        )
+    return found

@@ -1,0 +1,232 @@
+"""Some rows of one column, read in the role that the spec gives it."""
+
+import re
+from dataclasses import dataclass
+from typing import Literal, TypeAlias
+
+import numpy as np
+
+from msltool.data.dates import AmbiguousDates, looks_like_date, packed_dates, parse_dates
+from msltool.data.labels import Labels, folded, is_digits, is_whole, spread, texts
+from msltool.data.numerals import ANSWERS, MISSING, TRUTHS, Spelling
+from msltool.data.table import Rows, Table
+from msltool.data.wording import listed, quoted
+from msltool.errors import UserError
+from msltool.types import Array, Bools, Floats
+
+# A regressor is numbers or else categories; a time is labels in order, as numbers or dates if it can.
+Role: TypeAlias = Literal["number", "regressor", "label", "time"]
+Value: TypeAlias = Floats | Labels
+
+MOST_MEASURES = 12  # more distinct values such as "12 kg" than this are amounts, not categories
+_MEASURE = re.compile(r"\D{0,4}[\d.,]*\d(?:\s+[^\d\s]{1,6}|[a-z]{1,3})|[A-Z]{3} [\d.,]+")
+
+
+@dataclass(frozen=True)
+class Column:
+    table: Table
+    name: str
+    rows: Rows
+
+    def read(self, role: Role) -> Value:
+        readers = {"number": self.numbers, "regressor": self.regressor, "label": self.labels}
+        return readers.get(role, self.times)()
+
+    def numbers(self) -> Floats:
+        """NaN where missing. Yes and no count as 1 and 0; any other word is an error."""
+        cells = self.table.cells[self.name]
+        if cells.dtype.kind in "iufb" and not self.table.may_hide_thousands(self.name):
+            numbers = cells[self.rows].astype(np.float64, copy=False)
+            if self.name in self.table.value_labels:
+                named = self._value_labels()
+                if all(name.lower() in ANSWERS for name in named.values):
+                    return self._parsed(named)
+            return numbers
+        return self._parsed(self._text())
+
+    def regressor(self) -> Value:
+        cells = self.table.cells[self.name]
+        if self.name in self.table.categorical:
+            return self.labels()
+        if known := self.table.value_labels.get(self.name):
+            labelled = all(value in known for value in Labels.of(cells[self.rows]).values.tolist())
+            return self.labels() if labelled else self.numbers()
+        if cells.dtype.kind in "iufb":
+            return self.numbers()
+        text = self._text()
+        spelling = Spelling.of(text.values)
+        words = text.values[spelling.words]
+        numeric_rows = spread(spelling.numeric, text.codes, False).sum()
+        word_rows = spread(spelling.words, text.codes, False).sum()
+        mostly_numbers = spelling.numeric.sum() >= len(words) or numeric_rows >= word_rows
+        if mostly_numbers or all(word.lower() in TRUTHS for word in words):
+            return self._parsed(text)
+        if len(words) > MOST_MEASURES and all(
+            looks_like_date(word) or _MEASURE.fullmatch(word) for word in words
+        ):
+            raise self._stray(text, spelling.words)
+        return self.labels()
+
+    def labels(self, keep: frozenset[str] = frozenset()) -> Labels:
+        """Numbers if that loses nothing, else text. Words in `keep` are labels, never missing."""
+        cells = self.table.cells[self.name]
+        if self.name in self.table.value_labels:
+            return self._value_labels()
+        if cells.dtype.kind != "O" and not keep & MISSING:
+            labels = Labels.of(cells[self.rows])
+            if not self.table.may_lose_spelling(self.name, labels):
+                return labels
+        text = self._text(keep)
+        words = text.values
+        if all(is_digits(word) for word in words):
+            if all(len(word) < 19 and (word[0] != "0" or word == "0") for word in words):
+                return text.renamed(np.array([int(word) for word in words], dtype=np.int64))
+            order = np.array(sorted(range(len(words)), key=lambda at: _by_size(words[at])), int)
+            return Labels(spread(np.argsort(order), text.codes, -1), words[order])
+        if all(word[-1].isdigit() and not word[0].isalpha() for word in words):
+            spelling = Spelling.of(words)
+            decimal = next(iter(spelling.evidence()), self.table.decimal or ".")
+            numbers = spelling.numbers(decimal)
+            distinct = len({re.sub(r"[.,]0+$", "", word) for word in words})
+            if is_whole(np.floor(numbers)).all() and len(np.unique(numbers)) == distinct:
+                return text.renamed(numbers)
+        self._warn_of_spellings(words)
+        return text
+
+    def times(self) -> Labels:
+        cells = self.table.cells[self.name]
+        if cells.dtype.kind == "M":
+            return Labels.of(cells[self.rows])
+        if cells.dtype.kind == "O":
+            text = self._text()
+            if any(looks_like_date(word) for word in text.values):
+                return text.renamed(self._dates(text))
+            spelling = Spelling.of(text.values)
+            if spelling.numeric.sum() <= spelling.words.sum():
+                return self.labels()
+        times = Labels.of(self.numbers())
+        dates = packed_dates(times.values)
+        if dates is None:
+            return times
+        self.table.detected[f"dates in {self.name}"] = "digits, year first"
+        return times.renamed(dates)
+
+    def _text(self, keep: frozenset[str] = frozenset()) -> Labels:
+        text = self.table.text(self.name).take(self.rows)
+        absent = MISSING - keep
+        if absent.isdisjoint(text.values):
+            return text
+        return text.renamed(texts([None if word in absent else word for word in text.values]))
+
+    def _value_labels(self) -> Labels:
+        """The words that Stata or SPSS shows for the codes, in the order of the codes."""
+        coded, known = Labels.of(self.table.cells[self.name][self.rows]), self.table.value_labels
+        names = [known[self.name].get(code, str(code)) for code in coded.values.tolist()]
+        return coded.renamed(texts(names)) if len(set(names)) == len(names) else coded.as_text()
+
+    def _parsed(self, text: Labels) -> Floats:
+        spelling = Spelling.of(text.values)
+        answers = np.array([ANSWERS.get(word.lower(), np.nan) for word in text.values])
+        decimal = self._decimal(text, spelling)
+        numbers = spelling.numbers(decimal)
+        stray = ~spelling.blank & ~spelling.fits(decimal)
+        if np.isin(numbers[spelling.numeric], (0, 1)).all():
+            numbers = np.where(stray, answers, numbers)
+            stray &= np.isnan(answers)
+        if stray.any():
+            raise self._stray(text, stray)
+        units = spelling.unit[spelling.numeric & (numbers != 0)]
+        if len(kinds := set(units)) > 1 and ("%" in kinds or len(kinds - {""}) > 1):
+            rarest = min(sorted(kinds), key=lambda unit: (units == unit).sum())
+            raise self._error(
+                text,
+                spelling.numeric & (spelling.unit == rarest),
+                "in another unit than the rest",
+                "Write the whole column in one unit.",
+            )
+        if unit := "".join(kinds):
+            self.table.detected[f"unit of {self.name}"] = (
+                "%, divided by 100" if unit == "%" else unit
+            )
+        return spread(numbers, text.codes, np.nan)
+
+    def _decimal(self, text: Labels, spelling: Spelling) -> str:
+        table, evidence = self.table, spelling.evidence()
+        if table.spec.data.decimal:
+            return table.spec.data.decimal
+        if evidence:
+            decimal = "." if spelling.point.sum() >= spelling.comma.sum() else ","
+        elif not spelling.ambiguous.any():
+            return "."
+        elif table.decimal:
+            decimal = table.decimal
+        else:
+            raise self._error(
+                text,
+                spelling.ambiguous,
+                "whose mark may be a decimal one or may separate thousands",
+                'Set data.decimal to "." or ",".',
+            )
+        if decimal != table.decimal or spelling.ambiguous.any():
+            table.detected[f"decimal mark in {self.name}"] = decimal
+        return decimal
+
+    def _dates(self, text: Labels) -> Array:
+        try:
+            dates = parse_dates(text.values, self.table.spec.data.date_order)
+        except AmbiguousDates as doubt:
+            raise self._error(
+                text,
+                np.arange(len(text.values)) == doubt.example,
+                "and no date in it tells day from month",
+                f"Set data.date_order to {' or '.join(doubt.orders)}.",
+            ) from None
+        if (stray := np.isnat(dates) & ~Spelling.of(text.values).blank).any():
+            raise self._error(
+                text, stray, "which is not a date like the others", "Write it as 2001-12-31."
+            )
+        first = int(np.isnat(dates).argmin())
+        shown = np.datetime_as_string(dates[first], unit="D")
+        self.table.detected[f"dates in {self.name}"] = f"{text.values[first]} is {shown}"
+        return dates
+
+    def _warn_of_spellings(self, words: Array) -> None:
+        table = self.table
+        foreign = next((word for word in words if not word.isascii()), None)
+        if foreign and table.guessed_encoding:
+            table.warn(
+                "encoding_guessed",
+                f"{table.name} is not UTF-8, and was read as {table.detected['encoding']}. If "
+                f"{quoted(foreign)} in column {quoted(self.name)} looks wrong, set data.encoding.",
+            )
+        if len(words) > 1000:  # so many are ids, where letter case may well matter
+            return
+        seen: dict[str, str] = {}
+        for word in words:
+            if (other := seen.setdefault(folded(word), word)) != word:
+                table.warn(
+                    "similar_labels",
+                    f"{table.name}: column {quoted(self.name)} has both {quoted(other)} and "
+                    f"{quoted(word)}, which count as different. If they are one, spell them alike.",
+                )
+                return
+
+    def _stray(self, text: Labels, stray: Bools) -> UserError:
+        decimal = " Check data.decimal." if Spelling.of(text.values[stray]).numeric.any() else ""
+        return self._error(
+            text,
+            stray,
+            "where a number is needed",
+            f"Correct it, or leave it empty if it is missing.{decimal} "
+            f"If the column holds categories, write C({self.name}) in the formula.",
+        )
+
+    def _error(self, text: Labels, bad: Bools, cause: str, remedy: str) -> UserError:
+        lines = self.table.lines[self.rows][spread(bad, text.codes, False)]
+        shown = listed(map(quoted, text.values[bad][:5]), int(bad.sum()))
+        return self.table.error(lines, f"column {quoted(self.name)} has {shown}, {cause}. {remedy}")
+
+
+def _by_size(digits: str) -> tuple[int, str]:
+    digits = digits.lstrip("0")
+    return len(digits), digits

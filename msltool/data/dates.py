@@ -1,0 +1,122 @@
+"""Dates in their common spellings. Where day and month cannot be told apart, the user is asked."""
+
+import re
+import warnings
+from datetime import datetime, timedelta
+
+import numpy as np
+import pandas as pd
+
+from msltool.types import Array
+
+_NOT_A_DATE = np.datetime64("NaT", "us")
+_TRIPLE = re.compile(
+    r"(\d{1,4})([-/. ]|年)\s?(\d{1,2})(?:\2|月)\s?(\d{1,4})[.日]?"
+    r"(?:,?[ T]+(\d{1,2}):(\d\d)(?::(\d\d(?:[.,]\d+)?))?\s*([AaPp][Mm])?)?"
+)
+_PERIOD = re.compile(r"(\d{4})(?:[-/ ]?([QqMm])|[-/])(\d\d?)")
+_REVERSED_PERIOD = re.compile(r"([Qq])?(\d\d?)[-/ ](\d{4})")
+_MONTH = r"(?<![a-z])(jan|feb|mar|apr|may|jun|jul|aug|sep|oct|nov|dec)[a-z]*"
+_NAMED = re.compile(rf"(?=.*{_MONTH})(?=.*\d\d).{{5,40}}", re.IGNORECASE)
+_ZONED = re.compile(r"\d{4}-\d\d-\d\d[ T][\d:.]+ ?(Z|UTC|[-+]\d\d:?(\d\d)?)")
+
+
+class AmbiguousDates(Exception):
+    """The texts are dates under more than one order of day, month and year."""
+
+    def __init__(self, orders: list[str], example: int) -> None:
+        self.orders, self.example = orders, example
+
+
+def looks_like_date(text: str) -> bool:
+    patterns = (_TRIPLE, _PERIOD, _REVERSED_PERIOD, _NAMED, _ZONED)
+    return any(pattern.fullmatch(text) for pattern in patterns)
+
+
+def parse_dates(texts: Array, order: str | None = None) -> Array:
+    """Each text's moment, or NaT. One order of day, month and year holds for all of them."""
+    dates = np.full(len(texts), _NOT_A_DATE)
+    triples = {at: match for at, text in enumerate(texts) if (match := _TRIPLE.fullmatch(text))}
+    if triples:
+        matches = list(triples.values())
+        readings = {each: _read(matches, each) for each in ([order] if order else _orders(matches))}
+        faults = {each: int(np.isnat(read).sum()) for each, read in readings.items()}
+        best = [each for each in readings if faults[each] == min(faults.values())]
+        differ = readings[best[0]] != readings[best[-1]]
+        if not faults[best[0]] and differ.any():
+            raise AmbiguousDates(best, list(triples)[int(differ.argmax())])
+        dates[list(triples)] = readings[best[0]]
+    for at, text in enumerate(texts):
+        if at not in triples:
+            dates[at] = _other(text)
+    return dates
+
+
+def _orders(matches: list[re.Match[str]]) -> list[str]:
+    if all(match[2] == "." for match in matches):
+        return ["dmy"]  # nobody writes the month first with dots
+    year_first = all(len(match[1]) == 2 and match[2] == "-" for match in matches)
+    return ["dmy", "mdy", "ymd"] if year_first else ["dmy", "mdy"]
+
+
+def _read(matches: list[re.Match[str]], order: str) -> Array:
+    parts = [
+        dict(zip("ymd" if len(m[1]) > 2 else order, map(int, m.group(1, 3, 4)), strict=True))
+        for m in matches
+    ]
+    earliest = _earliest_short_year({part["y"] for part in parts if part["y"] < 100})
+    dates = []
+    for part, match in zip(parts, matches, strict=True):
+        year = part["y"] if part["y"] >= 100 else earliest + (part["y"] - earliest) % 100
+        hour = int(match[5] or 0)
+        if match[8]:
+            hour = hour % 12 + 12 * (match[8].lower() == "pm")
+        seconds = timedelta(seconds=float((match[7] or "0").replace(",", ".")))
+        try:
+            dates.append(datetime(year, part["m"], part["d"], hour, int(match[6] or 0)) + seconds)
+        except (ValueError, OverflowError):
+            dates.append(None)  # type: ignore[arg-type]
+    return np.array(dates, dtype="datetime64[us]")
+
+
+def _earliest_short_year(years: set[int]) -> int:
+    """Two-digit years begin after their widest gap, so that a series never wraps round."""
+    ordered = sorted(years) or [0]
+    first = max(ordered, key=lambda y: (y - ordered[ordered.index(y) - 1] - 1) % 100)
+    return first + (1900 if first >= 40 else 2000)
+
+
+def _other(text: str) -> np.datetime64:
+    if match := _PERIOD.fullmatch(text):
+        year, letter, number = match.groups()
+    elif match := _REVERSED_PERIOD.fullmatch(text):
+        letter, number, year = match.groups()
+    else:
+        return _named(text) if _NAMED.fullmatch(text) or _ZONED.fullmatch(text) else _NOT_A_DATE
+    month = 3 * int(number) - 2 if letter in ("q", "Q") else int(number)
+    return np.datetime64(f"{int(year):04}-{month:02}", "us") if 1 <= month <= 12 else _NOT_A_DATE
+
+
+def _named(text: str) -> np.datetime64:
+    if re.fullmatch(r"[A-Za-z]+[- ]\d\d", text):  # a spreadsheet's Jan-80
+        text = f"1-{text}"
+    try:
+        with warnings.catch_warnings():
+            warnings.simplefilter("ignore")
+            moment = pd.to_datetime(text, dayfirst=not text[:4].isdigit(), utc=True)
+        return np.datetime64(moment.tz_localize(None).to_pydatetime(), "us")
+    except (ValueError, OverflowError):
+        return _NOT_A_DATE
+
+
+def packed_dates(numbers: Array) -> Array | None:
+    """Whole numbers that are plainly dates, such as 19800103 or 198001, as dates."""
+    if numbers.dtype.kind != "i" or not len(numbers):
+        return None
+    numbers = numbers.astype(np.int64)
+    if numbers.max() < 10**6 and len(np.unique(numbers // 100)) > 1:
+        numbers = numbers * 100 + 1
+    if numbers.min() < 1700_00_00 or numbers.max() > 2200_00_00:
+        return None
+    dates = pd.to_datetime(numbers.astype(str), format="%Y%m%d", errors="coerce")
+    return None if dates.hasnans else dates.to_numpy().astype("datetime64[us]")

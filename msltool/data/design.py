@@ -1,0 +1,228 @@
+"""From terms to named columns. Categories get as many dummies as the terms before leave room for."""
+
+import math
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass
+from itertools import product
+from typing import TypeAlias
+
+import numpy as np
+
+from msltool.data.arrays import Design
+from msltool.data.evaluation import as_labels
+from msltool.data.frame import Frame, Use
+from msltool.data.labels import Labels, is_digits, positions
+from msltool.data.screening import variable_use
+from msltool.data.wording import counted, listed, quoted
+from msltool.errors import did_you_mean
+from msltool.spec.terms import MAX_COEFFICIENTS, Term, Variable, term_name
+from msltool.types import Array, Bools, Floats, Ints
+
+MAX_CELLS = 2**30  # 8 GB of regressors
+MAX_FRACTIONAL_LEVELS = 50  # more distinct fractions than this are measurements, not categories
+MAX_CATEGORIES_IN_TERM = 9  # two levels each already make 512 columns
+
+# Some of a term's variables, each with whether its base level is left out.
+Coding: TypeAlias = tuple[tuple[Variable, bool], ...]
+
+
+@dataclass(frozen=True)
+class Regressor:
+    """A column of the design, before it is filled: a product of one part of each variable."""
+
+    name: str
+    parts: tuple[tuple[Variable, int], ...]  # the level or the degree
+    block: str  # columns of one term share it
+    alternative: int | None = None  # zero on the rows of all others
+
+
+class DesignBuilder:
+    """Names the columns first, so that too many are refused before any is made."""
+
+    def __init__(self, frame: Frame) -> None:
+        self.frame = frame
+        self._levels: dict[Variable, tuple[list[str], Ints] | None] = {}
+
+    def regressors(self, terms: Sequence[Term]) -> list[Regressor]:
+        found: list[Regressor] = []
+        for term, coding in self._codings(terms):
+            choices = [self._parts(variable, reduced) for variable, reduced in coding]
+            self.limit(len(found) + math.prod(map(len, choices)), term_name(term))
+            for backward in product(*reversed(choices)):  # the first variable varies fastest
+                chosen = backward[::-1]
+                name = ":".join(name for name, _ in chosen) or "Intercept"
+                parts = tuple((v, at) for (v, _), (_, at) in zip(coding, chosen, strict=True))
+                found.append(Regressor(name, parts, term_name(term)))
+        return found
+
+    def limit(self, count: int, cause: str) -> None:
+        if count > MAX_COEFFICIENTS:
+            raise self.frame.spec.error(
+                "formula",
+                f"with {cause} there are {count:,} coefficients, and the limit is "
+                f"{MAX_COEFFICIENTS:,}. A number needs no C(); an id belongs in a random term.",
+            )
+
+    def design(self, regressors: Sequence[Regressor], alternative: Ints | None = None) -> Design:
+        frame, names = self.frame, [regressor.name for regressor in regressors]
+        if len(names) > MAX_COEFFICIENTS or len(names) * len(frame) > MAX_CELLS:
+            raise frame.spec.error(
+                "formula",
+                f"{counted(len(names), 'coefficient')} on {counted(len(frame), 'row')} are past the "
+                f"limit of {MAX_COEFFICIENTS:,} coefficients or {MAX_CELLS:,} cells. Use fewer.",
+            )
+        if len(set(names)) < len(names):
+            twice = next(name for name in names if names.count(name) > 1)
+            raise frame.spec.error("formula", f"two coefficients are named {twice}. Remove one.")
+        values = np.empty((len(frame), len(names)))
+        for at, regressor in enumerate(regressors):
+            factors = [self._column(variable, part) for variable, part in regressor.parts]
+            if regressor.alternative is not None:
+                factors.append(alternative == regressor.alternative)
+            with np.errstate(all="ignore"):
+                column = math.prod(factors[1:], start=factors[0]) if factors else 1.0
+            # Beyond this, sums of squares overflow.
+            if not np.max(np.abs(column)) < 1e150:
+                huge = ~(np.abs(column) < 1e150)
+                raise frame.error(huge, f"{regressor.name} is too large to work with. Rescale it.")
+            values[:, at] = column
+        return Design(tuple(names), values, _blocks(regressors))
+
+    def levels(self, variable: Variable) -> tuple[list[str], Ints] | None:
+        """A categorical variable's levels, base first, and each row's; None for a numeric one."""
+        if variable not in self._levels:
+            frame, use = self.frame, variable_use(variable)
+            key = ("levels", variable.name)
+            if frame.learning:
+                value = frame.value(use)
+                labelled = variable.kind == "categories" or isinstance(value, Labels)
+                labels = _tidy(as_labels(value)) if labelled else None
+                frame.learnt.states[key] = labels and self._learn_levels(variable, labels)
+            elif frame.learnt.states[key]:
+                labels = _tidy(frame.labels(Use(use.expression, use.key, "label")))
+            else:
+                labels = None
+            known = frame.learnt.states[key]
+            self._levels[variable] = (
+                (known, self._coded(variable, labels, known)) if labels else None
+            )
+        return self._levels[variable]
+
+    def _learn_levels(self, variable: Variable, labels: Labels) -> list[str]:
+        spec, names = self.frame.spec, labels.names()
+        if labels.values.dtype.kind == "f" and len(names) > MAX_FRACTIONAL_LEVELS:
+            raise spec.error(
+                "formula",
+                f"{variable.name} has {len(names):,} levels such as {names[1]}, and the limit for "
+                f"fractions is {MAX_FRACTIONAL_LEVELS}. It looks continuous: drop C(), or round it.",
+            )
+        if len(names) == 1:
+            raise spec.error(
+                "formula",
+                f"{variable.name} has only one level, {quoted(names[0])}, in the rows used of "
+                f"{self.frame.table.name}. Remove the term.",
+            )
+        if variable.base is not None:
+            at = int(positions([variable.base], names)[0])
+            if at < 0:
+                hint = did_you_mean(variable.base, names)
+                raise spec.error("formula", f"{variable.name} has no such level. {hint}")
+            names.insert(0, names.pop(at))
+        return names
+
+    def _coded(self, variable: Variable, labels: Labels, known: list[str]) -> Ints:
+        names = labels.names()
+        found = positions(names, known)
+        if (found < 0).any():
+            unseen = listed(quoted(name) for name, at in zip(names, found, strict=True) if at < 0)
+            raise self.frame.error(
+                found[labels.codes] < 0,
+                f"{variable.name} has the level {unseen}, which the fit never saw. "
+                f"Its levels are {listed(known)}.",
+            )
+        return found[labels.codes]
+
+    def _parts(self, variable: Variable, reduced: bool) -> list[tuple[str, int]]:
+        if levels := self.levels(variable):
+            mark = "T." if reduced else ""
+            return [(f"{variable.name}[{mark}{n}]", at) for at, n in enumerate(levels[0])][reduced:]
+        if variable.kind == "poly":
+            return [(f"{variable.name}[{at}]", at) for at in range(1, variable.degree + 1)]
+        return [(variable.name, 0)]
+
+    def _column(self, variable: Variable, part: int) -> Array:
+        if levels := self.levels(variable):
+            dummy: Bools = levels[1] == part
+            return dummy
+        x = self.frame.numbers(variable_use(variable))
+        return self._polynomial(variable, x, part) if variable.kind == "poly" else x
+
+    def _polynomial(self, variable: Variable, x: Floats, degree: int) -> Floats:
+        """R's orthonormal polynomials, by their three-term recurrence."""
+        frame = self.frame
+        if frame.learning and len(np.unique(x)) <= variable.degree:
+            raise frame.spec.error("formula", f"{variable.name} needs more distinct values.")
+        before, current, last_norm = np.zeros(len(x)), np.ones(len(x)), 1.0
+        for step in range(degree + 1):
+
+            def learn(p: Floats = current) -> tuple[float, float]:
+                return float(p @ p), float((x * p) @ p / (p @ p))
+
+            norm, shift = frame.remember(("poly", variable.name, str(step)), learn)
+            before, current = current, (x - shift) * current - norm / last_norm * before
+            last_norm = norm
+        return before / math.sqrt(last_norm)
+
+    def _codings(self, terms: Sequence[Term]) -> Iterator[tuple[Term, Coding]]:
+        """Patsy's rule: a term adds those of its pieces that no earlier term has."""
+        taken: set[frozenset[Variable]] = set()
+        for term in terms:
+            categorical = [variable for variable in term if self.levels(variable)]
+            if len(categorical) > MAX_CATEGORIES_IN_TERM:
+                raise self.frame.spec.error(
+                    "formula", f"{term_name(term)} is past the limit of coefficients. Shorten it."
+                )
+            options = [(v, None) if v in categorical else (v,) for v in term]
+            pieces = [tuple(v for v in piece if v) for piece in product(*options)]
+            fresh = [piece for piece in pieces if frozenset(piece) not in taken]
+            taken.update(map(frozenset, fresh))
+            for coding in _merged([tuple((v, v in categorical) for v in p) for p in fresh]):
+                yield term, coding
+
+
+def _merged(pieces: list[Coding]) -> list[Coding]:
+    """Join `x` and `x:a without its base` into `x:a with every level`, for as long as possible."""
+    kept: list[Coding] = []
+    for piece in sorted(pieces, key=len):
+        while partner := next(_partners(piece, kept), None):
+            other, widened = partner
+            kept.remove(other)
+            piece = tuple((v, reduced and v != widened) for v, reduced in piece)
+        kept.append(piece)
+    return kept
+
+
+def _partners(piece: Coding, kept: list[Coding]) -> Iterator[tuple[Coding, Variable]]:
+    for other in kept:
+        extra = set(piece) - set(other)
+        if len(other) == len(piece) - 1 and len(extra) == 1:
+            variable, reduced = extra.pop()
+            if reduced:
+                yield other, variable
+
+
+def _tidy(labels: Labels) -> Labels:
+    """Levels such as 01 and 02 as the numbers that they are."""
+    if labels.values.dtype.kind == "O" and all(is_digits(v) and len(v) < 19 for v in labels.values):
+        return labels.renamed(np.array([int(value) for value in labels.values], dtype=np.int64))
+    return labels
+
+
+def _blocks(regressors: Sequence[Regressor]) -> tuple[tuple[int, ...], ...]:
+    """Columns whose sum is the opposite of a base: of a term's levels, or of the alternatives."""
+    blocks: dict[tuple[object, ...], list[int]] = {}
+    for at, regressor in enumerate(regressors):
+        blocks.setdefault((regressor.block, regressor.alternative), []).append(at)
+        if regressor.alternative is not None:
+            blocks.setdefault((regressor.block, regressor.parts, None), []).append(at)
+    return tuple(tuple(block) for block in blocks.values() if len(block) > 1)

@@ -1,0 +1,164 @@
+"""Expressions on columns: text and dates beside numbers, and functions of a whole column."""
+
+import ast
+from collections.abc import Callable
+from typing import Any
+
+import numpy as np
+
+from msltool.data.column import Role, Value
+from msltool.data.dates import AmbiguousDates, looks_like_date, parse_dates
+from msltool.data.labels import EXACT_FLOATS, Labels, positions, spread, texts
+from msltool.data.numerals import Spelling
+from msltool.data.table import cell_text
+from msltool.data.wording import quoted
+from msltool.errors import did_you_mean
+from msltool.spec.expressions import ExpressionError
+from msltool.spec.interpreter import COMPARISONS, Interpreter, truth
+from msltool.types import Array, Bools, Floats
+
+
+def as_labels(value: Value) -> Labels:
+    return value if isinstance(value, Labels) else Labels.of(value)
+
+
+def gaps(value: Value) -> Bools:
+    """The rows that have no usable value."""
+    return value.missing if isinstance(value, Labels) else ~np.isfinite(value)
+
+
+class ColumnInterpreter(Interpreter):
+    """Reads each name in the role that its place in the expression calls for."""
+
+    def __init__(
+        self,
+        read: Callable[[str, Role], Value],
+        remember: Callable[[str, Callable[[], Any]], Any],
+        warn: Callable[[str], None],
+        size: int,
+    ) -> None:
+        super().__init__(lambda name: self._as_numbers(read(name, "number"), name))
+        self.read, self.remember, self.warn, self.size = read, remember, warn, size
+
+    def value(self, node: ast.expr, role: Role) -> Value:
+        """One value per row."""
+        if role != "number":
+            match node:
+                case ast.Name():
+                    return self.read(node.id, role)
+                case ast.Constant(value=str(text)):
+                    return Labels(np.zeros(self.size, dtype=np.int64), texts([cell_text(text)]))
+                case ast.IfExp():
+                    return self._either_branch(node, role)
+        return np.broadcast_to(self.number(node), self.size)
+
+    def _as_numbers(self, value: Value, name: str) -> Floats:
+        if not isinstance(value, Labels):
+            return value
+        numbers = Spelling.of(texts(value.names())).numbers(".")
+        if np.isnan(numbers).any():
+            example = quoted(value.names()[int(np.isnan(numbers).argmax())])
+            raise ExpressionError(f"{name} holds text, such as {example}. Compare it with text.")
+        return spread(numbers, value.codes, np.nan)
+
+    def _either_branch(self, node: ast.IfExp, role: Role) -> Value:
+        test = np.broadcast_to(truth(self.number(node.test)), self.size)
+        yes, no = self.value(node.body, role), self.value(node.orelse, role)
+        if not isinstance(yes, Labels) and not isinstance(no, Labels):
+            return np.where(np.isnan(test), np.nan, np.where(test == 1, yes, no))
+        yes, no = _on_one_scale(as_labels(yes), as_labels(no))
+        codes = np.where(np.isnan(test), -1, np.where(test == 1, yes.codes, no.codes))
+        return Labels(codes, yes.values).used()
+
+    def compare(self, left: ast.expr, op: type, rights: list[ast.expr]) -> Any:
+        words = [_word(right) for right in rights]
+        if _word(left) is not None and len(rights) == 1 and words[0] is None:
+            mirrored = {ast.Lt: ast.Gt, ast.Gt: ast.Lt, ast.LtE: ast.GtE, ast.GtE: ast.LtE}
+            return self.compare(rights[0], mirrored.get(op, op), [left])
+        if any(word is not None for word in words):
+            spelt = [ast.unparse(r) if w is None else w for w, r in zip(words, rights, strict=True)]
+            return self._with_words(left, op, spelt)
+        if isinstance(left, ast.Name) and isinstance(rights[0], ast.Name) and len(rights) == 1:
+            role: Role = "label" if op in (ast.Eq, ast.NotEq) else "time"
+            a, b = (as_labels(self.value(side, role)) for side in (left, rights[0]))
+            if a.values.dtype.kind in "OM" or b.values.dtype.kind in "OM":
+                a, b = _on_one_scale(a, b)
+                return np.where(a.missing | b.missing, np.nan, COMPARISONS[op](a.codes, b.codes))
+        return super().compare(left, op, rights)
+
+    def _with_words(self, left: ast.expr, op: type, words: list[str]) -> Floats:
+        dated = all(looks_like_date(word) for word in words)
+        labels = as_labels(self.value(left, "time" if dated else "label"))
+        values = labels.values
+        if dated and values.dtype.kind == "M":
+            holds = COMPARISONS[op](values[:, None], _dates(words)).any(axis=1)
+        elif op in (ast.Eq, ast.NotEq):
+            names = labels.names()
+            found = positions(words, names)
+            if (found < 0).any():
+                word = words[int(found.argmin())]
+                hint = did_you_mean(word, [quoted(name)[1:-1] for name in names[:1000]])
+                self.warn(f"{ast.unparse(left)} is never {quoted(word)}. {hint}")
+            holds = np.isin(np.arange(len(names)), found, invert=op is ast.NotEq)
+        elif values.dtype.kind == "O" and not Spelling.of(texts(words)).numeric.any():
+            holds = COMPARISONS[op](values, words[0])
+        else:
+            raise ExpressionError(
+                f"{ast.unparse(left)} cannot be ordered against the text {quoted(words[0])}. "
+                "Write a number without quotes, or a date as '2001-12-31'."
+            )
+        return spread(holds.astype(np.float64), labels.codes, np.nan)
+
+    def call(self, name: str, node: ast.Call) -> Any:
+        if name == "missing":
+            return gaps(self.value(node.args[0], "regressor")).astype(np.float64)
+        if name not in ("center", "scale", "mean", "sd"):
+            return super().call(name, node)
+        x = np.broadcast_to(self.number(node.args[0]), self.size)
+        mean, sd = self.remember(ast.unparse(node), lambda: _moments(x))
+        if name in ("mean", "sd"):
+            return mean if name == "mean" else sd
+        if name == "scale" and sd == 0:
+            raise ExpressionError(f"{ast.unparse(node)} scales something that never varies.")
+        return x - mean if name == "center" else (x - mean) / sd
+
+
+def _word(node: ast.expr) -> str | None:
+    """A constant that must be compared as text: a string, or an id too long for a float."""
+    match node:
+        case ast.Constant(value=str(text)):
+            return cell_text(text)
+        case ast.Constant(value=int(number)) if EXACT_FLOATS <= number < 10**40:
+            return str(number)
+    return None
+
+
+def _dates(words: list[str]) -> Array:
+    try:
+        dates = parse_dates(texts(words))
+        if not np.isnat(dates).any():
+            return dates
+    except AmbiguousDates:
+        pass
+    raise ExpressionError(
+        f"cannot tell which date {quoted(words[0])} is. Write it as '2001-12-31'."
+    )
+
+
+def _moments(x: Floats) -> tuple[np.float64, np.float64]:
+    known = x[np.isfinite(x)]
+    if not len(known):
+        return np.float64(0), np.float64(1)  # every row is then reported as missing
+    return known.mean(), known.std(ddof=min(1, len(known) - 1))
+
+
+def _on_one_scale(a: Labels, b: Labels) -> tuple[Labels, Labels]:
+    """Both with the same values, so that their codes compare."""
+    if a.values.dtype.kind != b.values.dtype.kind:
+        a, b = a.as_text(), b.as_text()
+    both = Labels.of(np.concatenate([a.values, b.values]))
+    first, second = np.split(both.codes, [len(a.values)])
+    return (
+        Labels(spread(first, a.codes, -1), both.values),
+        Labels(spread(second, b.codes, -1), both.values),
+    )

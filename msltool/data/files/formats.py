@@ -1,0 +1,85 @@
+"""Fetches a file's bytes and tells its format from them, whatever the file is called."""
+
+import hashlib
+import re
+import stat
+import sys
+import warnings
+from collections.abc import Callable
+from functools import cache
+from pathlib import Path
+from typing import BinaryIO
+
+from msltool.data.files.delimited import read_text
+from msltool.data.files.statistical import read_parquet, read_r, read_spss, read_stata
+from msltool.data.files.unpacking import unpacked
+from msltool.data.files.workbooks import read_workbook
+from msltool.data.table import Table
+from msltool.errors import UserError
+from msltool.spec.load import why_unreadable
+from msltool.spec.schema import Spec
+
+_READERS: dict[bytes, tuple[str, Callable[[bytes, Spec, str], Table]]] = {
+    rb"PK\x03\x04|\xd0\xcf\x11\xe0": ("workbook", read_workbook),
+    rb"<stata_dta>|[\x66-\x73][\x01\x02]\x01": ("Stata file", read_stata),
+    rb"\$FL[23]": ("SPSS file", read_spss),
+    rb"PAR1[\x00-\x1f]": ("Parquet file", read_parquet),
+    rb"RD[XA][23]\n|X\n\0\0\0|A\n[23]\n\d{6}\n": ("R file", read_r),
+}
+_PICKLE = re.compile(rb"\x80[\x02-\x05]")
+
+
+def read_file(spec: Spec) -> Table:
+    if spec.data.file is None:
+        raise spec.error("data.file", "this key is missing. Name the data file.")
+    name = "standard input" if spec.data.file == "-" else Path(spec.data.file).name
+    raw = _contents(spec, spec.data.file)
+    digest = hashlib.sha256(raw).hexdigest()
+    raw, layers = unpacked(raw, name)
+    if _PICKLE.match(raw) or name.lower().endswith((".pkl", ".pickle")):
+        raise UserError(f"{name} is a pickle, which can run code. Save it as CSV or Parquet.")
+    table = _read(raw, spec, name)
+    table.digest = digest
+    if layers:
+        table.detected["compression"] = ", ".join(layers)
+    return table
+
+
+def _read(raw: bytes, spec: Spec, name: str) -> Table:
+    for magic, (kind, reader) in _READERS.items():
+        if re.match(magic, raw):
+            try:
+                with warnings.catch_warnings():
+                    warnings.simplefilter("ignore")
+                    return reader(raw, spec, name)
+            except (UserError, MemoryError, KeyboardInterrupt, SystemExit):
+                raise
+            except BaseException as error:  # any kind at all, a Rust panic included
+                raise UserError(
+                    f"{name} is a damaged, locked or unusual {kind} ({str(error)[:200]}). "
+                    "Save it again, or as CSV."
+                ) from None
+    return read_text(raw, spec, name)
+
+
+def _contents(spec: Spec, file: str) -> bytes:
+    if file == "-":
+        if sys.stdin is None or sys.stdin.isatty():
+            raise spec.error("data.file", "- means standard input, but nothing is piped in.")
+        return _drained(sys.stdin.buffer)
+    path = Path(file)
+    try:
+        mode = path.stat().st_mode
+        if stat.S_ISCHR(mode) or stat.S_ISBLK(mode):
+            raise spec.error("data.file", f"{path} is a device. Name a file.")
+        return path.read_bytes()
+    except OSError as error:
+        raise spec.error(
+            "data.file", f"cannot read {path}: {why_unreadable(path, error)}"
+        ) from None
+
+
+@cache
+def _drained(stream: BinaryIO) -> bytes:
+    """Standard input can be read once, but a command may have several specs."""
+    return stream.read()

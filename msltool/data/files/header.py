@@ -1,0 +1,95 @@
+"""Finds the header among a file's first rows, and the rows that hold no data."""
+
+import re
+from collections.abc import Sequence
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from msltool.data.frame import definitions, stated
+from msltool.data.labels import folded
+from msltool.data.table import Table, cell_text
+from msltool.spec.formula import parse_formula
+from msltool.spec.schema import Spec
+from msltool.types import Array, Bools
+
+HEADER_ROWS = 100  # how far down a header is looked for
+
+
+@dataclass(frozen=True)
+class Wanted:
+    """The names that a spec reads, which show where the header is and how it is split."""
+
+    names: frozenset[str]
+
+    @classmethod
+    def of(cls, spec: Spec) -> "Wanted":
+        data = spec.data
+        uses = list(definitions(spec).values())
+        if data.where:
+            uses.append(stated(spec, "data.where", data.where, sees=0))
+        names = [*parse_formula(spec).names(), *(n for use in uses for n in use.expression.names)]
+        roles = ("situation", "alternative", "available", "person", "period", "trials")
+        names += [getattr(data, role) or "" for role in (*roles, "weights", "cluster")]
+        return cls(frozenset(folded(name) for name in names if name))
+
+    def hits(self, row: Sequence[Any]) -> int:
+        """How many of the names a row has, as they are or as wide attributes."""
+        found = set()
+        for cell in {folded(cell_text(cell)) for cell in row if isinstance(cell, str)}:
+            found.add(cell)
+            if len(cell) < 100 and not re.search(r"[,;|\t]", cell):
+                for cut in re.finditer(r"[_.]", cell):
+                    found.update((cell[: cut.start()], cell[cut.end() :]))
+        return len(found & self.names)
+
+    def header(self, rows: Sequence[Sequence[Any]]) -> tuple[int, int]:
+        """The header's position, and its hits: the row with most, or else the first full one."""
+        rows = rows[:HEADER_ROWS]
+        hits = [self.hits(row) for row in rows]
+        sizes = [sum(cell is not None and cell != "" for cell in row) for row in rows]
+        if not rows:
+            return 0, 0
+        full = [2 * size > max(sizes) for size in sizes]
+        best = max(range(len(rows)), key=lambda at: (hits[at], full[at], -at))
+        return best, hits[best]
+
+
+def empty_rows(columns: Sequence[Array]) -> Bools:
+    empty = np.ones(len(columns[0]), dtype=bool)
+    for column in sorted(columns, key=lambda cells: cells.dtype.kind == "O"):
+        if column.dtype.kind in "iub":
+            return np.zeros(len(column), dtype=bool)
+        cells = column[empty]
+        blank = pd.isna(cells)
+        if column.dtype.kind == "O" and empty.sum() < len(empty):
+            blank |= np.array([isinstance(c, str) and not c.strip() for c in cells], dtype=bool)
+        empty[empty] = blank
+    return empty
+
+
+def data_rows(columns: Sequence[Array]) -> tuple[Bools, int]:
+    """The rows that hold data; and how many were notes, in the first cell, under a gap or a #."""
+    keep = ~empty_rows(columns)
+    if len(columns) == 1:  # here an empty line is a missing value, unless nothing follows
+        return np.logical_or.accumulate(keep[::-1])[::-1], 0
+    if columns[0].dtype.kind != "O" or len(columns) < 3:
+        return keep, 0
+    notes = keep & empty_rows(columns[1:])
+    last = int(np.flatnonzero(keep & ~notes).max(initial=-1))
+    gaps = np.flatnonzero(~keep[last + 1 :])
+    for at in np.flatnonzero(notes):
+        below_gap = len(gaps) and at > last + 1 + gaps[0]
+        notes[at] = below_gap or str(columns[0][at]).startswith("#")
+    return keep & ~notes, int(notes.sum())
+
+
+def note_skipped(table: Table, header_line: int, keep: Bools, notes: int) -> None:
+    if header_line > 1:
+        table.detected["header"] = f"{table.line_word} {header_line}"
+    if empty := int((~keep).sum()) - notes:
+        table.detected["empty rows skipped"] = f"{empty:,}"
+    if notes:
+        table.detected["notes skipped"] = f"{notes:,}"

@@ -1,0 +1,67 @@
+"""Tables whose columns already have types: DataFrames, and the statistical formats read as such."""
+
+import hashlib
+from datetime import date
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from msltool.data.labels import EXACT_FLOATS
+from msltool.data.table import Table, cell_text, named_columns
+from msltool.errors import UserError
+from msltool.spec.schema import Spec
+from msltool.types import Array
+
+
+def from_memory(spec: Spec, frame: Any) -> Table:
+    if not isinstance(frame, pd.DataFrame):
+        raise UserError(f"The data must be a pandas DataFrame, not a {type(frame).__name__}.")
+    table = from_frame(spec, "the DataFrame", frame, "DataFrame")
+    digest = hashlib.sha256(repr(sorted(table.categorical)).encode())
+    for name, cells in table.cells.items():
+        digest.update(f"{name!r} {cells.dtype} {len(cells)}".encode(errors="replace"))
+        if cells.dtype == object:
+            cells = pd.util.hash_array(np.array([ascii(cell) for cell in cells], dtype=object))
+        digest.update(np.ascontiguousarray(cells).view(np.uint8).data)
+    table.digest = digest.hexdigest()
+    return table
+
+
+def from_frame(spec: Spec, name: str, frame: pd.DataFrame, kind: str) -> Table:
+    levels = [level for level in frame.index.names if level is not None and level not in frame]
+    if levels:
+        frame = frame.reset_index(level=levels)
+    series = [column for _, column in frame.items()]
+    cells, repeated = named_columns(frame.columns, map(typed_cells, series))
+    categorical = frozenset(cell_text(s.name) for s in series if s.dtype == "category")
+    table = Table(spec, name, cells, np.arange(1, len(frame) + 1), repeated=repeated)
+    table.categorical, table.detected = categorical, {"format": kind}
+    return table
+
+
+def typed_cells(column: pd.Series) -> Array:
+    """Numbers or dates where every cell is one, and otherwise objects with None for missing."""
+    if isinstance(column.dtype, pd.PeriodDtype):
+        column = column.dt.to_timestamp()
+    if isinstance(column.dtype, pd.DatetimeTZDtype):
+        column = column.dt.tz_convert(None)
+    if isinstance(column.dtype, np.dtype) and column.dtype.kind in "iufbM":
+        cells = column.to_numpy()
+        return cells.astype("datetime64[us]") if cells.dtype.kind == "M" else cells
+    missing = column.isna().to_numpy()
+    cells = np.where(missing, None, column.astype(object).to_numpy())
+    kind = pd.api.types.infer_dtype(cells, skipna=True)
+    if kind in ("integer", "floating", "mixed-integer-float", "boolean", "decimal"):
+        try:
+            numbers = np.where(missing, np.nan, cells).astype(np.float64)
+        except OverflowError:
+            return cells
+        rounded = kind != "floating" and (np.abs(numbers) >= EXACT_FLOATS).any()
+        return cells if rounded else numbers
+    if kind in ("date", "datetime") or (
+        kind == "mixed" and all(isinstance(c, date) for c in cells[~missing])
+    ):
+        moments = pd.to_datetime(cells, utc=True).tz_localize(None)
+        return np.asarray(moments.to_numpy().astype("datetime64[us]"))
+    return cells

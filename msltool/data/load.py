@@ -1,0 +1,76 @@
+"""The data layer's two steps: read a table, then prepare the model's arrays from it."""
+
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
+from dataclasses import replace
+from typing import TypeAlias
+
+import pandas as pd
+
+from msltool.data.arrays import ChoiceData, EquationData, GroupedData, Learnt
+from msltool.data.choices import prepare_choices
+from msltool.data.equations import prepare_equations
+from msltool.data.files.formats import read_file
+from msltool.data.files.typed import from_memory
+from msltool.data.frame import Frame, definitions
+from msltool.data.grouped import prepare_groups
+from msltool.data.screening import selected
+from msltool.data.separation import refuse_separation
+from msltool.data.table import Table
+from msltool.errors import UserError
+from msltool.spec.families import FAMILIES
+from msltool.spec.formula import Formula, parse_formula
+from msltool.spec.schema import Spec
+
+Prepared: TypeAlias = ChoiceData | GroupedData | EquationData
+
+_PREPARERS: dict[str, Callable[[Frame, Formula, bool], Prepared]] = {
+    "choices": prepare_choices,
+    "groups": prepare_groups,
+    "equations": prepare_equations,
+}
+
+
+def read_table(spec: Spec, frame: pd.DataFrame | None = None) -> Table:
+    """The spec's data file, or else the DataFrame, with a digest of its contents."""
+    with _within_memory(spec):
+        table = read_file(spec) if frame is None else from_memory(spec, frame)
+    if not len(table) or not table.cells:
+        raise UserError(f"{table.name} has no rows of data under a header. Check the file.")
+    return table
+
+
+def prepare(spec: Spec, table: Table) -> Prepared:
+    """The checked arrays of the spec's model. The table is left as it was, for other specs."""
+    formula = parse_formula(spec)
+    with _within_memory(spec):
+        frame = selected(_frame(spec, table, Learnt(), learning=True))
+        data = _PREPARERS[FAMILIES[spec.model].data](frame, formula, True)
+        refuse_separation(spec, data, table.line_word)
+    return data
+
+
+def prepare_new(spec: Spec, table: Table, learnt: Learnt, outcomes: bool = False) -> Prepared:
+    """Arrays to predict on, with the columns, levels and alternatives of the fit that gave `learnt`.
+
+    Every row is used: `where`, weights and clusters belong to the fit. Nothing need be identified.
+    Without `outcomes` no response is read, and `outcome` is NaN (False for equations).
+    """
+    with _within_memory(spec):
+        frame = _frame(spec, table, learnt, learning=False)
+        return _PREPARERS[FAMILIES[spec.model].data](frame, parse_formula(spec), outcomes)
+
+
+def _frame(spec: Spec, table: Table, learnt: Learnt, learning: bool) -> Frame:
+    own = replace(table, spec=spec, detected=dict(table.detected), notices=list(table.notices))
+    return Frame(spec, own, definitions(spec), learnt, learning)
+
+
+@contextmanager
+def _within_memory(spec: Spec) -> Iterator[None]:
+    try:
+        yield
+    except MemoryError:
+        raise spec.error(
+            "data", "the data does not fit in memory. Use fewer rows, columns or levels."
+        ) from None

@@ -1,0 +1,136 @@
+"""Which rows stay: `where`, missing values, and values that an expression cannot give."""
+
+from collections.abc import Iterable
+from dataclasses import replace
+
+import numpy as np
+
+from msltool.data.column import Column
+from msltool.data.evaluation import gaps
+from msltool.data.frame import Frame, Use, column_use, stated
+from msltool.data.labels import Labels
+from msltool.data.wording import counted, listed, quoted
+from msltool.errors import UserError
+from msltool.spec.formula import Formula
+from msltool.spec.terms import Variable
+from msltool.types import Bools, Ints
+
+
+def variable_use(variable: Variable) -> Use:
+    if variable.kind == "plain":
+        return Use(variable.expression, "formula", "regressor")
+    return Use(variable.expression, "formula", "number" if variable.kind == "poly" else "label")
+
+
+def common_uses(frame: Frame, formula: Formula) -> list[Use]:
+    """The regressors, and in a fit the weights and clusters."""
+    uses, data = [variable_use(variable) for variable in formula.regressors()], frame.spec.data
+    if frame.learning and data.weights:
+        uses.append(column_use(data.weights, "data.weights", "number"))
+    if frame.learning and data.cluster:
+        uses.append(column_use(data.cluster, "data.cluster", "label"))
+    return uses
+
+
+def selected(frame: Frame) -> Frame:
+    """The rows that `where` keeps."""
+    spec = frame.spec
+    if not spec.data.where:
+        return frame
+    use = stated(spec, "data.where", spec.data.where, sees=0)
+    unknown = incomplete(frame, [use])
+    keep = (frame.numbers(use) != 0) & ~unknown
+    if not keep.any():
+        raise spec.error(
+            "data.where", f"no row of {frame.table.name} has {spec.data.where}. Loosen it."
+        )
+    if unknown.any():
+        _note_dropped(frame, unknown, "row", int(unknown.sum()))
+    frame.table.detected["rows kept by where"] = f"{int(keep.sum()):,} of {len(frame):,}"
+    return frame.take(keep)
+
+
+def incomplete(frame: Frame, uses: Iterable[Use], advice: str | None = None) -> Bools:
+    """The rows that `missing: drop` drops. Under `missing: error`, or given advice, they raise."""
+    lacking = np.zeros(len(frame), dtype=bool)
+    for use in uses:
+        bad = gaps(frame.value(use))
+        if not bad.any():
+            continue
+        unexplained = bad.copy()
+        for column, empty in _empty_cells(frame, use, bad):
+            if advice or frame.spec.data.missing == "error":
+                advice = advice or "Fill it in, or set data.missing: drop."
+                raise frame.error(empty, f"column {quoted(column)} has no value. {advice}")
+            unexplained &= ~empty
+        if unexplained.any():
+            raise _undefined(frame, use, unexplained)
+        lacking |= bad
+    return lacking
+
+
+def dropped(frame: Frame, lacking: Bools, situation: Ints | None = None) -> Frame:
+    """Without the incomplete rows, or without the whole of their situations."""
+    if not lacking.any():
+        return frame
+    gone, noun, count = lacking, "row", int(lacking.sum())
+    if situation is not None:
+        hit = np.unique(situation[lacking])
+        gone, noun, count = np.isin(situation, hit), "choice situation", len(hit)
+    if gone.all():
+        raise frame.error(lacking, f"every {noun} has a missing value. Leave out the empty column.")
+    _note_dropped(frame, lacking, noun, count)
+    return frame.take(~gone)
+
+
+def _note_dropped(frame: Frame, lacking: Bools, noun: str, count: int) -> None:
+    place = frame.table.place(frame.lines[lacking])
+    frame.table.warn(
+        "missing_dropped", f"Dropped {counted(count, noun)} with missing values ({place})."
+    )
+
+
+def _empty_cells(frame: Frame, use: Use, bad: Bools) -> Iterable[tuple[str, Bools]]:
+    """Each column behind the use that is empty in some bad rows, and those rows."""
+    for name, reader in frame.sources(use):
+        for at, (where, column) in enumerate(frame.columns(name, reader)):
+            empty = np.zeros(len(frame), dtype=bool)
+            empty[where] = _is_empty(column) if column else True
+            empty &= bad
+            if column and empty.any():
+                yield column.name, empty
+            elif empty.any() and frame.alternatives:
+                alternative = frame.alternatives.names[at]
+                raise frame.spec.error(
+                    reader.key,
+                    f"{frame.table.name} has no column {name}_{alternative}, {name}.{alternative} "
+                    f"or {alternative}_{name}. Add one, or if {name} is zero there, put under "
+                    f"data.define: {name}: 0 if alternative == '{alternative}' else {name}",
+                )
+
+
+def _is_empty(column: Column) -> Bools:
+    try:
+        return np.isnan(column.numbers())
+    except UserError:
+        return column.labels().missing
+
+
+def _undefined(frame: Frame, use: Use, rows: Bools) -> UserError:
+    """The error for rows whose inputs are there but whose result is not a finite number."""
+    first = int(rows.argmax())
+    inputs = []
+    for name in use.expression.names:
+        part = replace(column_use(name, use.key, "regressor"), sees=use.sees)
+        value = frame.value(part)
+        if gaps(value)[first] and (definition := frame.definition(name, use)):
+            return _undefined(frame, definition, rows & gaps(value))
+        if not isinstance(value, Labels):
+            inputs.append(f"{name} is {quoted(value[first])}")
+    text = use.expression.text
+    return frame.error(
+        rows,
+        f"{text.strip('`')} ({use.key}) is not a finite number{' where ' if inputs else ''}"
+        f"{listed(inputs)}. Look for a log of zero or less, a division by zero or an overflow; "
+        "correct the values, or leave the rows out with data.where.",
+    )

@@ -1,0 +1,159 @@
+"""Choice situations: which rows form one, and the faults that their ids and outcomes can have."""
+
+import re
+from dataclasses import dataclass
+
+import numpy as np
+
+from msltool.data.frame import Frame, Use, column_use
+from msltool.data.labels import Labels, joint_codes, run_starts
+from msltool.data.screening import incomplete
+from msltool.data.wording import counted, quoted
+from msltool.types import Bools, Floats, Ints
+
+_PERSON = re.compile(
+    r"(.*[_. ])?(id|pid|uid)|(person|pers|indiv|individual|resp|respondent|subj|subject|hh|"
+    r"household|participant|customer|consumer|user|panel|panelist)[_. ]?(id|no|nr|num|number)?",
+    re.IGNORECASE,
+)
+
+
+@dataclass(frozen=True)
+class Ids:
+    """Each row's person, if any, its situation's id, and a code for the two together."""
+
+    person: Labels | None
+    situation: Labels
+    codes: Ints
+
+    @classmethod
+    def of(cls, frame: Frame) -> "Ids":
+        data = frame.spec.data
+        person = frame.labels(_person(frame)) if data.person else None
+        if data.situation:
+            situation = frame.labels(column_use(data.situation, "data.situation", "label"))
+        elif person and data.layout == "long":
+            situation = person
+        else:
+            situation = Labels.of(frame.positions + 1)
+        return cls(person, situation, joint_codes([person, situation] if person else [situation]))
+
+    def take(self, order: Ints) -> "Ids":
+        situation = self.situation.take(order)
+        alike = self.person is self.situation
+        person = situation if alike else self.person and self.person.take(order)
+        return Ids(person, situation, self.codes[order])
+
+    def describe(self, row: int) -> str:
+        text = f"situation {quoted(self.situation.values[self.situation.codes[row]])}"
+        if self.person and self.person is not self.situation:
+            text += f" of person {quoted(self.person.values[self.person.codes[row]])}"
+        return text
+
+
+def _person(frame: Frame) -> Use:
+    return column_use(frame.spec.data.person or "", "data.person", "label")
+
+
+def without_ids(frame: Frame, ids: Ids) -> tuple[Bools, Ints]:
+    """The rows that lack an id, and the groups that are dropped with them."""
+    data = frame.spec.data
+    lacking, groups = np.zeros(len(frame), dtype=bool), ids.codes
+    # Dropping a row whose situation is unknown would quietly shrink some choice set.
+    advice = "Without it the row's situation is unknown: fill it in, or use data.where."
+    if data.situation and ids.situation.missing.any():
+        use = column_use(data.situation, "data.situation", "label")
+        lacking |= incomplete(frame, [use], advice if data.layout == "long" else None)
+    if ids.person and ids.person.missing.any():
+        known = ~ids.person.missing
+        restart = len(np.unique(ids.codes[known])) > len(np.unique(ids.situation.codes[known]))
+        unknown = data.layout == "long" and (restart or not data.situation)
+        lacking |= incomplete(frame, [_person(frame)], advice if unknown else None)
+        groups = groups if restart else ids.situation.codes
+    if data.layout == "wide":
+        groups = frame.positions
+    return lacking, groups
+
+
+def refuse_bad_sets(frame: Frame, ids: Ids, alternative: Ints, names: tuple[str, ...]) -> None:
+    """For rows sorted by situation and alternative."""
+    data, starts = frame.spec.data, run_starts(ids.codes)
+    if starts.all() and frame.learning and data.layout == "long":
+        key = "data.situation" if data.situation else "data.person"
+        also = (
+            " Or data.person varies within a situation." if data.situation and data.person else ""
+        )
+        raise frame.spec.error(
+            key,
+            f"{quoted(data.situation or data.person)} differs on every row of {frame.table.name}, "
+            "so each situation has one alternative. Name the column that a situation's rows "
+            f"share; if a row is a whole situation, set data.layout: wide.{also}",
+        )
+    twice = ~starts & ~run_starts(alternative)
+    if twice.any():
+        row = int(twice.argmax())
+        advice = "Remove the repeated rows, or correct data.situation."
+        if not data.person:
+            column = person_column(frame, None)
+            advice += f" If ids restart for each person, set data.person{': ' + column if column else ''}."
+        elif not data.situation:
+            advice = "If people chose more than once, set data.situation."
+        raise frame.error(
+            (ids.codes == ids.codes[row]) & (alternative == alternative[row]),
+            f"{ids.describe(row)} has the alternative {quoted(names[alternative[row]])} more than "
+            f"once. {advice}",
+        )
+
+
+def refuse_bad_choices(frame: Frame, ids: Ids, chosen: Floats, start: Ints, response: str) -> None:
+    times = np.add.reduceat(chosen, start[:-1]).astype(np.int64)
+    if (times == 1).all():
+        return
+    first = int((times != 1).argmax())
+    advice = f"Exactly one of its rows must have {response} = 1."
+    if times[first] == 0 and frame.spec.data.where:
+        advice += " data.where may have removed it: a situation goes only when all its rows do."
+    others = int((times != 1).sum()) - 1
+    raise frame.error(
+        np.arange(start[first], start[first + 1]),
+        f"{ids.describe(int(start[first]))} has {times[first] or 'no'} chosen alternatives"
+        f"{f', and {others:,} more have none or several' if others else ''}. {advice}",
+    )
+
+
+def person_column(frame: Frame, start: Ints | None) -> str | None:
+    """An unused column that by its name, and by its values if `start` is given, is a person's id."""
+    data, table = frame.spec.data, frame.table
+    taken = {(name or "").lower() for name in (data.situation, data.alternative)}
+    for name in table.cells:
+        if name.lower() in taken or not _PERSON.fullmatch(name):
+            continue
+        if start is None:
+            return name
+        try:
+            labels = Labels.of(table.cells[name][frame.rows])
+        except TypeError:  # cells of mixed kinds
+            continue
+        first, people = labels.codes[start[:-1]], len(labels.values)
+        if (
+            5 <= people <= len(first) / 1.5
+            and (labels.codes == np.repeat(first, np.diff(start))).all()
+        ):
+            return name
+    return None
+
+
+def hint_at_person(frame: Frame, start: Ints) -> None:
+    spec = frame.spec
+    if spec.data.person or (spec.data.cluster and not spec.random):
+        return
+    if name := person_column(frame, start):
+        people = len(Labels.of(frame.table.cells[name][frame.rows]).values)
+        effect = "random coefficients are drawn anew for each choice"
+        if not spec.random:
+            effect = f"choices count as independent (data.cluster: {name} allows for that)"
+        frame.table.warn(
+            "person_not_set",
+            f"Column {quoted(name)} looks like the id of {people:,} people who made "
+            f"{counted(len(start) - 1, 'choice')}. If so, set data.person: {name}. As it is, {effect}.",
+        )
