@@ -1,0 +1,3 @@
+# Panel probit whose errors follow an AR(1) process from year to year.
+extends: ohio_mvp.yaml
+errors: ar1
