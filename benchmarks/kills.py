@@ -1,0 +1,96 @@
+"""Kill runs of `estimate` into an existing result folder, and see that it opens whole each time.
+
+    python -m benchmarks.kills [KILLS]
+
+Writing takes a few milliseconds of a run, so half of the kills fall at a random moment of the
+whole run, and half at a random moment just after the writing has begun.
+"""
+
+import json
+import random
+import subprocess
+import sys
+import tempfile
+import time
+from pathlib import Path
+
+import pandas as pd
+import yaml
+
+import msltool
+from msltool.results.files import STANDARD_FILES
+from msltool.results.swap import LOCK, SWAP
+
+WRITING_SECONDS = 0.003
+NOTE = "the user's own file"
+
+
+def start(spec: Path, folder: Path, run: int) -> subprocess.Popen[bytes]:
+    """Each run fixes a constant at its own number, which then shows in the files."""
+    settings = ["random=null", f"fix.asc[pier]={run / 1000}", f"simulation.seed={run}"]
+    command = [sys.executable, "-m", "msltool", "estimate", str(spec), "--out", str(folder), "-q"]
+    command += [word for setting in settings for word in ("--set", setting)]
+    return subprocess.Popen(command, stdout=subprocess.DEVNULL)
+
+
+def whole_run(folder: Path) -> int:
+    """The run that every file of the folder comes from, read as another program would."""
+    text = {name: (folder / name).read_text() for name in STANDARD_FILES}
+    result = msltool.Result.model_validate(json.loads(text["result.json"]))
+    for name, expected in [
+        ("estimates.csv", result.estimates),
+        ("covariance.csv", result.covariance_matrix),
+        ("simulation_error.csv", result.simulation_errors),
+    ]:
+        found = pd.read_csv(folder / name, index_col="name", float_precision="round_trip")
+        pd.testing.assert_frame_equal(found, expected, check_exact=True)
+    if text["summary.txt"] != result.summary() or yaml.safe_load(text["spec.yaml"]) != result.spec:
+        raise AssertionError("the summary or the spec is another run's")
+    if (folder / "notes.txt").read_text() != NOTE or not msltool.load_result(folder):
+        raise AssertionError("the user's file was touched")
+    return int(result.spec["simulation"]["seed"])
+
+
+def stamp(path: Path) -> int | None:
+    try:
+        return path.stat().st_ctime_ns
+    except FileNotFoundError:
+        return None
+
+
+def main(kills: int = 50) -> int:
+    chance = random.Random(0)
+    tally = {"old result": 0, "new result": 0, "broken": 0}
+    while_writing = 0
+    with tempfile.TemporaryDirectory() as scratch:
+        spec, folder = msltool.example("fishing", out=scratch), Path(scratch, "fit")
+        for _ in range(2):  # the first may compile
+            began = time.perf_counter()
+            if start(spec, folder, 0).wait():
+                return 1
+            duration = time.perf_counter() - began
+        (folder / "notes.txt").write_text(NOTE)
+        for run in range(1, kills + 1):
+            leftover = stamp(folder / SWAP)
+            process = start(spec, folder, run)
+            if run % 2:
+                time.sleep(chance.uniform(0, duration))
+            else:
+                while process.poll() is None and stamp(folder / SWAP) in (None, leftover):
+                    time.sleep(WRITING_SECONDS / 20)
+                time.sleep(chance.uniform(0, WRITING_SECONDS))
+            process.kill()
+            process.wait()
+            while_writing += (folder / LOCK).exists() and stamp(folder / SWAP) != leftover
+            try:
+                tally["new result" if whole_run(folder) == run else "old result"] += 1
+            except (AssertionError, OSError, ValueError) as error:
+                tally["broken"] += 1
+                print(f"run {run}: {error}")
+    counts = ", ".join(f"{count} {outcome}" for outcome, count in tally.items())
+    print(f"{kills} kills, {while_writing} of them while writing: {counts}")
+    return 1 if tally["broken"] else 0
+
+
+if __name__ == "__main__":
+    sys.exit(main(*map(int, sys.argv[1:])))
