@@ -1,0 +1,63 @@
+"""What the latent kernels are given.
+
+A unit's log integrand is a sum over rows of g(eta), with eta = base + A u and A sparse. An observed
+row has its family's g. The normal prior of u is written as further rows, with g = -eta^2 / 2, so
+that one loop serves both. The curvature at the mode is then H = A'WA = LL', with W = -g''.
+
+A `*_start` array holds offsets: item i owns the positions `start[i]:start[i + 1]`.
+"""
+
+from typing import NamedTuple
+
+from msltool.types import Array, Floats
+
+# What is known of g at a point: four orders in eta, then the first three's derivatives in the
+# family's extra parameter.
+VALUE, SLOPE, SECOND, THIRD, EXTRA_VALUE, EXTRA_SLOPE, EXTRA_SECOND = range(7)
+EXPANSION = 7
+
+# The statistics whose posterior means give the score. With d = u - mode and v = L^-1 f'(u), effect
+# j holds v_j, its rows' derivative in the extra parameter, and v_j d_k for each k in its column of
+# L. Each of its rows follows, with g', and g' d_k for each entry.
+ADJOINT, EXTRA, PRODUCTS = range(3)
+
+
+class Pattern(NamedTuple):
+    """Where A and L are not zero. Effects are in the order of elimination, unit by unit."""
+
+    unit_start: Array  # into effects
+    outer_start: Array  # (units,) a unit's effects before this one are inner
+    subtree: Array  # (effects,) of an inner effect: the first of those that are nested in it
+    row_start: Array  # effects into rows: a row belongs to its first effect
+    entry_start: Array  # rows into entries of A
+    entry_effect: Array  # rising within a row
+    use_start: Array  # effects into uses: A by columns
+    use_row: Array
+    use_entry: Array
+    column_start: Array  # effects into cells of L; the diagonal comes first
+    cell_effect: Array
+    left_start: Array  # effects into the cells left of the diagonal: L by rows
+    left_cell: Array
+    left_effect: Array
+    effect_statistic: Array  # (effects + 1,) where each one's statistics begin
+    row_statistic: Array
+
+
+class Rows(NamedTuple):
+    """The integrand at one value of the parameters. Row arrays have a block of lanes to spare."""
+
+    base: Floats
+    loading: Floats  # (entries,) the values of A
+    observed: Floats  # 1, or 0 for a row of the prior
+    outcome: Floats
+    detail: Floats  # whatever else the family's density needs of a row
+    extra: float  # the family's own parameter
+    heed: float  # 1; or 0 to find the proposal from the prior alone
+
+
+class Proposal(NamedTuple):
+    """Points z are mapped to u = mode + L'^-1 z."""
+
+    mode: Floats  # (effects,)
+    factor: Floats  # (cells,)
+    eta: Floats  # (rows,) at the mode

@@ -1,0 +1,142 @@
+"""The sparse Cholesky factor L of H = A'WA for one unit's effects, `first` to `last`.
+
+`weight` is indexed from the unit's first row, and `work` and other vectors from its first effect.
+"""
+
+import math
+
+from msltool.kernels.compile import kernel, routine
+from msltool.kernels.latent.arrays import Pattern
+from msltool.types import Array, Floats, Ints
+
+
+@kernel
+def trace_fill(
+    use_start: Array,
+    use_owner: Array,  # (uses,) the first effect of the row
+    parent: Ints,  # (effects,) -1 on entry; the elimination tree
+    seen: Ints,  # (effects,) -1 on entry
+    left_start: Array,
+    left_effect: Array,  # filled as far as it goes, so that a first call can count
+) -> None:
+    """Row k of L holds the paths up the elimination tree from the effects that meet k in A."""
+    count = 0
+    for k in range(len(parent)):
+        seen[k] = k
+        for use in range(use_start[k], use_start[k + 1]):
+            j = int(use_owner[use])
+            while seen[j] != k:
+                seen[j] = k
+                if count < len(left_effect):
+                    left_effect[count] = j
+                count += 1
+                if parent[j] < 0:
+                    parent[j] = k
+                j = parent[j]
+        left_start[k + 1] = count
+
+
+@routine
+def factorise(
+    p: Pattern, first: int, last: int, loading: Floats, weight: Floats, factor: Floats, work: Floats
+) -> None:
+    """Column by column, each gathered in `work`. A pivot that is not positive leaves NaN."""
+    first_row = p.row_start[first]
+    for j in range(first, last):
+        for cell in range(p.column_start[j], p.column_start[j + 1]):
+            work[p.cell_effect[cell] - first] = 0.0
+        diagonal = 0.0
+        for use in range(p.use_start[j], p.use_start[j + 1]):
+            row, entry = p.use_row[use], p.use_entry[use]
+            scale = weight[row - first_row] * loading[entry]
+            diagonal += scale * loading[entry]
+            for later in range(entry + 1, p.entry_start[row + 1]):
+                work[p.entry_effect[later] - first] += scale * loading[later]
+        for left in range(p.left_start[j], p.left_start[j + 1]):
+            top = p.left_cell[left]
+            scale = factor[top]
+            diagonal -= scale * scale
+            for cell in range(top + 1, p.column_start[p.left_effect[left] + 1]):
+                work[p.cell_effect[cell] - first] -= scale * factor[cell]
+        pivot = math.sqrt(diagonal) if diagonal > 0 else math.nan
+        factor[p.column_start[j]] = pivot
+        for cell in range(p.column_start[j] + 1, p.column_start[j + 1]):
+            factor[cell] = work[p.cell_effect[cell] - first] / pivot
+
+
+@routine
+def factorise_backward(
+    p: Pattern,
+    first: int,
+    last: int,
+    loading: Floats,
+    weight: Floats,
+    factor: Floats,
+    work: Floats,
+    factor_bar: Floats,  # from the unit's first cell; becomes the derivative in H's lower triangle
+    loading_bar: Floats,  # added to
+    weight_bar: Floats,  # added to
+) -> None:
+    """`factorise` in reverse: from derivatives in L to those in A and W."""
+    first_row, first_cell = p.row_start[first], p.column_start[first]
+    for j in range(last - 1, first - 1, -1):
+        pivot = factor[p.column_start[j]]
+        pivot_bar = factor_bar[p.column_start[j] - first_cell]
+        for cell in range(p.column_start[j] + 1, p.column_start[j + 1]):
+            bar = factor_bar[cell - first_cell] / pivot
+            work[p.cell_effect[cell] - first] = factor_bar[cell - first_cell] = bar
+            pivot_bar -= bar * factor[cell]
+        work[j - first] = factor_bar[p.column_start[j] - first_cell] = 0.5 * pivot_bar / pivot
+        for left in range(p.left_start[j], p.left_start[j + 1]):
+            top = p.left_cell[left]
+            scale, scale_bar = factor[top], 0.0
+            for cell in range(top, p.column_start[p.left_effect[left] + 1]):
+                bar = work[p.cell_effect[cell] - first]
+                scale_bar += bar * factor[cell]
+                factor_bar[cell - first_cell] -= bar * scale
+            factor_bar[top - first_cell] -= scale_bar
+        for use in range(p.use_start[j], p.use_start[j + 1]):
+            row, entry = p.use_row[use], p.use_entry[use]
+            scale, scale_bar = weight[row - first_row] * loading[entry], 0.0
+            for later in range(entry, p.entry_start[row + 1]):
+                bar = work[p.entry_effect[later] - first]
+                scale_bar += bar * loading[later]
+                loading_bar[later] += bar * scale
+            loading_bar[entry] += scale_bar * weight[row - first_row]
+            weight_bar[row - first_row] += scale_bar * loading[entry]
+
+
+@routine
+def solve(
+    p: Pattern, first: int, last: int, loading: Floats, factor: Floats, by_row: Floats, out: Floats
+) -> float:
+    """Sets `out` to H^-1 b, where b = A' by_row, and returns b'H^-1 b."""
+    first_row, squares = p.row_start[first], 0.0
+    for j in range(first, last):
+        value = 0.0
+        for use in range(p.use_start[j], p.use_start[j + 1]):
+            value += loading[p.use_entry[use]] * by_row[p.use_row[use] - first_row]
+        for left in range(p.left_start[j], p.left_start[j + 1]):
+            value -= factor[p.left_cell[left]] * out[p.left_effect[left] - first]
+        value /= factor[p.column_start[j]]
+        out[j - first] = value
+        squares += value * value
+    for j in range(last - 1, first - 1, -1):
+        value = out[j - first]
+        for cell in range(p.column_start[j] + 1, p.column_start[j + 1]):
+            value -= factor[cell] * out[p.cell_effect[cell] - first]
+        out[j - first] = value / factor[p.column_start[j]]
+    return squares
+
+
+@kernel
+def invert(p: Pattern, factor: Floats, scratch: Floats, out: Floats) -> None:
+    """H^-1 at the cells of L, as the derivative of log det H. `scratch` and `out` start at zero."""
+    effects = len(p.column_start) - 1
+    for j in range(effects):
+        out[p.column_start[j]] = 2 / factor[p.column_start[j]]
+    zero, work = scratch[0], scratch[1]
+    factorise_backward(p, 0, effects, zero, zero, factor, work, out, zero, zero)
+    for j in range(effects):
+        for cell in range(p.column_start[j] + 1, p.column_start[j + 1]):
+            out[cell] /= 2

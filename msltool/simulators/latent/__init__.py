@@ -1,0 +1,1 @@
+"""Integrals over normal effects that enter each row through one linear predictor."""
