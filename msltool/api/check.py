@@ -2,7 +2,7 @@ from collections.abc import Sequence
 
 import pandas as pd
 
-from msltool.api.fits import load_problem, report
+from msltool.api.fits import load_prepared, report
 from msltool.api.sources import SpecLike
 from msltool.results.checked import Checked
 from msltool.results.result import DataRecord
@@ -12,7 +12,7 @@ def check(
     spec: SpecLike, data: pd.DataFrame | None = None, *, settings: Sequence[str] = ()
 ) -> Checked:
     """Validate a spec and its data without fitting, and say what was found."""
-    model = load_problem(spec, data, settings).model
+    model = load_prepared(spec, data, settings).model
     source = model.data.source
     checked = Checked(
         model=model.spec.model,

@@ -28,7 +28,7 @@ from msltool.version import __version__
 
 
 @dataclass(frozen=True)
-class Problem:
+class Prepared:
     """A spec and its data, checked and ready to fit."""
 
     source: SpecSource
@@ -42,14 +42,14 @@ class Problem:
 
 
 @dataclass(frozen=True)
-class Fit(Problem):
+class Fit(Prepared):
     result: Result
     folder: Path | None  # where the result is stored
 
 
-def load_problem(
+def load_prepared(
     spec: SpecLike, data: pd.DataFrame | None = None, settings: Sequence[str] = ()
-) -> Problem:
+) -> Prepared:
     """Read and check everything that a fit needs, without fitting."""
     source = open_spec(spec, settings)
     step("Reading the data")
@@ -57,7 +57,11 @@ def load_problem(
     began = time.perf_counter()
     model = build_model(source.spec, prepare(source.spec, table))
     validate(model)
-    return Problem(source, table, model, time.perf_counter() - began)
+    if source.spec.tests:
+        from msltool.inference.spec_tests import validate_spec_tests
+
+        validate_spec_tests(model)
+    return Prepared(source, table, model, time.perf_counter() - began)
 
 
 def obtain_fit(
@@ -69,7 +73,7 @@ def obtain_fit(
     reuse: bool = True,
 ) -> Fit:
     """The fit that a command needs. A new one is stored in `out`, and its warnings are logged."""
-    problem = load_problem(spec, data, settings)
+    problem = load_prepared(spec, data, settings)
     source = problem.source
     if out is True and source.folder and not settings:
         out = source.folder
@@ -89,7 +93,7 @@ def report(notices: Iterable[Notice]) -> None:
         conclude(notice.message, logging.WARNING)
 
 
-def _fit_into(problem: Problem, folder: Path | None) -> Result:
+def _fit_into(problem: Prepared, folder: Path | None) -> Result:
     if folder is None:
         return _timed_fit(problem, None)
     source = problem.source
@@ -111,14 +115,22 @@ def _fit_into(problem: Problem, folder: Path | None) -> Result:
     return result
 
 
-def _timed_fit(problem: Problem, checkpoint: Checkpoint | None) -> Result:
+def _timed_fit(problem: Prepared, checkpoint: Checkpoint | None) -> Result:
     began = time.perf_counter()
     result = fit(problem.model, checkpoint)
+    if problem.spec.estimation.covariance == "bootstrap":
+        from msltool.experiments.bootstrap import with_bootstrap
+
+        result = with_bootstrap(problem.model, result)
+    if problem.spec.tests:
+        from msltool.inference.spec_tests import with_spec_tests
+
+        result = with_spec_tests(problem.model, result)
     seconds = {**result.seconds, "fit": problem.seconds + time.perf_counter() - began}
     return result.model_copy(update={"seconds": seconds})
 
 
-def _reusable(problem: Problem, out: Out) -> tuple[Result | None, Path | None]:
+def _reusable(problem: Prepared, out: Out) -> tuple[Result | None, Path | None]:
     source = problem.source
     if source.result is not None and not _difference(source.result, problem):
         return source.result, None
@@ -143,7 +155,7 @@ def _reusable(problem: Problem, out: Out) -> tuple[Result | None, Path | None]:
     return None, None
 
 
-def _difference(result: Result, problem: Problem) -> str | None:
+def _difference(result: Result, problem: Prepared) -> str | None:
     if result.version != __version__:
         return f"another version of msltool ({result.version})"
     if spec_identity(result.spec) != spec_identity(problem.spec.resolved()):
@@ -153,7 +165,7 @@ def _difference(result: Result, problem: Problem) -> str | None:
     return None
 
 
-def _require_own_data(result: Result, problem: Problem) -> None:
+def _require_own_data(result: Result, problem: Prepared) -> None:
     """A result that is handed in must not be swapped, unasked, for a fit of other data."""
     if result.data.sha256 != problem.model.data.source.digest:
         raise UserError(

@@ -1,6 +1,7 @@
 """The commands under one name. Nothing heavy may be imported on the way to `--help`."""
 
 from importlib import import_module
+from importlib.util import find_spec
 from typing import Annotated
 
 import typer
@@ -11,6 +12,19 @@ from msltool.version import __version__
 # In the order of `--help`. Each is a module of cli/commands with a function `command`.
 COMMANDS = (
     "estimate",
+    "choose-r",
+    "test-lr",
+    "test-lm",
+    "test-wald",
+    "test-bias",
+    "profile",
+    "predict",
+    "effects",
+    "table",
+    "report",
+    "simulate",
+    "monte-carlo",
+    "batch",
     "check",
     "example",
     "schema",
@@ -49,5 +63,7 @@ def _root(
 
 
 for _name in COMMANDS:
+    if not find_spec(f"msltool.cli.commands.{_name.replace('-', '_')}"):
+        continue
     _module = import_module(f"msltool.cli.commands.{_name.replace('-', '_')}")
     app.command(_name)(_module.command)

@@ -4,7 +4,8 @@ from typing import Any
 
 from msltool.errors import Notice
 from msltool.results.layout import Block, Facts, Heading, Paragraph
-from msltool.results.result import DataRecord, Document
+from msltool.results.records import Document
+from msltool.results.result import DataRecord
 from msltool.results.summary import count_facts, in_words
 
 

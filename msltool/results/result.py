@@ -1,50 +1,20 @@
 """The immutable result of a fit. Its fields are those of `result.json`."""
 
-import html
-import json
-from abc import abstractmethod
 from typing import Any
 
 import numpy as np
 import pandas as pd
-from pydantic import BaseModel, ConfigDict, Field
+from pydantic import Field
 
 from msltool.errors import Notice
-from msltool.results.layout import Block, plain_text
+from msltool.results.bootstrap import Bootstrap
+from msltool.results.hypotheses import HypothesisTest
+from msltool.results.layout import Block
+from msltool.results.posterior import Posterior
+from msltool.results.records import Document, Record
 from msltool.results.summary import summarise
 
 FORMAT = 1
-
-
-class Record(BaseModel):
-    """Frozen, and strict JSON: what was not computed is None, never NaN."""
-
-    model_config = ConfigDict(frozen=True, allow_inf_nan=False, arbitrary_types_allowed=True)
-
-
-class Document(Record):
-    """A record that a command prints."""
-
-    @abstractmethod
-    def blocks(self) -> list[Block]:
-        """The record laid out for the eye."""
-
-    def summary(self) -> str:
-        """The record as plain text."""
-        return plain_text(self.blocks())
-
-    def to_json(self) -> str:
-        """The record as `--json` prints it."""
-        return json.dumps(self.model_dump(mode="json"), indent=2, allow_nan=False) + "\n"
-
-    def __str__(self) -> str:
-        return self.summary()
-
-    def __repr__(self) -> str:
-        return self.summary()
-
-    def _repr_html_(self) -> str:
-        return f"<pre>{html.escape(self.summary())}</pre>"
 
 
 class Parameter(Record):
@@ -135,6 +105,9 @@ class Result(Document):
     simulation_covariance: tuple[tuple[float | None, ...], ...]  # mean squared error, likewise
     simulation: Simulation
     optimisation: Optimisation
+    posterior: Posterior | None = None
+    bootstrap: Bootstrap | None = None
+    tests: tuple[HypothesisTest, ...] = ()  # the spec's
     warnings: tuple[Notice, ...] = ()
     seconds: dict[str, float]
     spec: dict[str, Any]

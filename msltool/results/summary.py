@@ -3,6 +3,7 @@
 from collections.abc import Mapping
 from typing import TYPE_CHECKING
 
+from msltool.results.hypotheses import hypothesis_blocks
 from msltool.results.layout import (
     Block,
     Facts,
@@ -22,6 +23,7 @@ COVARIANCES = {
     "opg": "from the outer product of the scores",
     "robust": "robust (sandwich)",
     "clustered": "clustered (sandwich)",
+    "bootstrap": "from the bootstrap",
 }
 
 ERROR_DIGITS = 2  # an error figure is itself an estimate, good to a digit or two
@@ -38,7 +40,14 @@ def summarise(result: "Result") -> list[Block]:
             ["Parameter", "Estimate", "Std.err", "Sim.err", "z", "p", "95% low", "95% high"],
             [_parameter_row(parameter) for parameter in result.parameters],
         ),
-        Facts([*_fit_facts(result), *_method_facts(result)]),
+        Facts(
+            [
+                *_fit_facts(result),
+                *_method_facts(result),
+                *(result.bootstrap.facts() if result.bootstrap else []),
+            ]
+        ),
+        *hypothesis_blocks(result.tests),
         *(Paragraph(notice.message, warning=True) for notice in result.warnings),
     ]
 

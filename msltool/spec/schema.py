@@ -5,11 +5,12 @@ from typing import Any, Literal
 from pydantic import Field, PrivateAttr
 
 from msltool.errors import UserError
+from msltool.spec.data import DataSpec
+from msltool.spec.estimation import EstimationSpec
 from msltool.spec.fields import (
     Auto,
     Count,
     Distribution,
-    Estimator,
     MixtureMethod,
     Model,
     Number,
@@ -21,91 +22,8 @@ from msltool.spec.fields import (
     Text,
     Texts,
 )
+from msltool.spec.generation import GenerateSpec
 from msltool.spec.origins import Origins
-
-
-class DataSpec(Section):
-    """The file, and what its columns mean."""
-
-    file: Text | None = Field(
-        default=None,
-        description="A path, relative to the spec that states it, or `-` for standard input.",
-    )
-    sheet: Text | None = Field(
-        default=None,
-        description="The sheet of a workbook (name, or number from 1), or the data frame in an "
-        "`.rda` file. Needed only when several hold the spec's columns.",
-    )
-    encoding: Text | None = Field(
-        default=None, description="Overrides the detected text encoding: `utf-8`, `cp1251`, ..."
-    )
-    separator: Text | None = Field(
-        default=None,
-        description="Overrides the detected separator: one character, or `comma`, `semicolon`, "
-        "`tab`, `bar` or `space`.",
-    )
-    decimal: Literal[".", ","] | None = Field(
-        default=None, description="Overrides the detected decimal mark."
-    )
-    date_order: Literal["dmy", "mdy", "ymd"] | None = Field(
-        default=None, description="Settles dates such as 03/04/2020, where the file does not."
-    )
-    where: Text | None = Field(
-        default=None, description="An expression on the file's rows, as read: those to keep."
-    )
-    define: dict[str, Text] = Field(
-        default_factory=dict,
-        description="New columns, name to expression, evaluated in order, after `where` and "
-        "after wide data is made long.",
-    )
-    missing: Literal["error", "drop"] = Field(
-        default="error",
-        description="What a missing value in a used column does. `drop` says how many rows "
-        "went; a choice situation is dropped whole.",
-    )
-    weights: Text | None = Field(
-        default=None,
-        description="A column, constant within a unit. A weight of 2 counts the unit twice.",
-    )
-    weight_type: Literal["frequency", "sampling"] | None = Field(
-        default=None,
-        description="`sampling` is for survey weights: the sandwich, with squared weights. "
-        "Without this key weights are frequencies, and fractional ones get a warning.",
-    )
-    cluster: Text | None = Field(
-        default=None, description="A column, constant within a unit, for clustered errors."
-    )
-    layout: Literal["long", "wide"] = Field(
-        default="long",
-        description="Choice models: a row is an alternative (`long`) or a situation (`wide`, "
-        "with attribute `x` of alternative `a` in `x_a`, `x.a` or `a_x`).",
-    )
-    situation: Text | None = Field(
-        default=None,
-        description="The column that identifies a choice situation; ids may restart for each "
-        "person. Optional in the wide layout.",
-    )
-    alternative: Text | None = Field(
-        default=None, description="Long layout: the column that names a row's alternative."
-    )
-    alternatives: tuple[Text, ...] | dict[str, Text] | None = Field(
-        default=None,
-        description="A list, or a map from name to the code used in the data. The first is the "
-        "base. Default: sorted.",
-    )
-    available: Text | None = Field(
-        default=None, description="A 0/1 column or wide attribute: the alternative is on offer."
-    )
-    person: Text | None = Field(
-        default=None,
-        description="Choice models: who made repeated choices. `multivariate_probit`: the unit.",
-    )
-    period: Text | None = Field(
-        default=None, description="`multivariate_probit`: the equation or time column."
-    )
-    trials: Text | None = Field(
-        default=None, description="Binomial outcomes: the column with the number of trials."
-    )
 
 
 class Blocks(Section):
@@ -164,21 +82,6 @@ class SimulationSpec(Section):
     seed: Seed = Field(default=0, description="The same seed gives the same numbers.")
 
 
-class EstimationSpec(Section):
-    """How the parameters and their covariance are estimated."""
-
-    method: Estimator = Field(
-        default="msl", description="The estimator. `msl` is maximum simulated likelihood."
-    )
-    covariance: Literal["hessian", "opg", "robust"] = Field(
-        default="hessian",
-        description="Standard errors from the Hessian, the outer product of scores or the "
-        "sandwich. They are clustered when `data.cluster` is set.",
-    )
-    starts: Count = Field(default=1, description="Starting points to try; the best fit is kept.")
-    max_iterations: Count = Field(default=500, description="Where the optimiser gives up.")
-
-
 class Spec(Section):
     """A model, its data and how to fit it."""
 
@@ -224,6 +127,7 @@ class Spec(Section):
         default_factory=dict,
         description="Name to a hypothesis or a list of them. `estimate` tests each (Wald).",
     )
+    generate: GenerateSpec | None = Field(default=None, description=GenerateSpec.__doc__)
 
     _origins: Origins = PrivateAttr(default_factory=Origins)
 

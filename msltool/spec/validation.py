@@ -7,10 +7,12 @@ from typing import Any
 from pydantic import ValidationError
 
 from msltool.errors import UserError, did_you_mean
+from msltool.spec.data import DataSpec
+from msltool.spec.estimation import EstimationSpec
 from msltool.spec.families import check_keys
 from msltool.spec.fields import Section
 from msltool.spec.origins import Origins
-from msltool.spec.schema import Blocks, DataSpec, EstimationSpec, SimulationSpec, Spec
+from msltool.spec.schema import Blocks, SimulationSpec, Spec
 
 SECTIONS: dict[str, type[Section]] = {
     "": Spec,

@@ -105,13 +105,18 @@ def _laplace_chain_backward(
     for t in range(count - 1):
         row, divisor = first + t + 1, tape[_DIVISOR, t]
         variance, later = tape[_VARIANCE, t], tape[_VARIANCE, t + 1]
-        gain, half = chain.carry[row] / divisor, 0.5 * tape[_CORRELATION_BAR, t] * tape[_CORRELATION, t]
+        gain, half = (
+            chain.carry[row] / divisor,
+            0.5 * tape[_CORRELATION_BAR, t] * tape[_CORRELATION, t],
+        )
         variance_bar = tape[_VARIANCE_BAR, t] - half / variance
         tape[_VARIANCE_BAR, t + 1] += half / later + variance_bar * gain * gain
         gain_bar = tape[_CORRELATION_BAR, t] * math.sqrt(later / variance)
         gain_bar += 2 * variance_bar * gain * later
         out.carry_bar[row], out.innovation_bar[row] = gain_bar / divisor, variance_bar / divisor
-        divisor_bar[t] = -(gain_bar * gain + variance_bar * chain.innovation[row] / divisor) / divisor
+        divisor_bar[t] = (
+            -(gain_bar * gain + variance_bar * chain.innovation[row] / divisor) / divisor
+        )
     precision_bar = -tape[_VARIANCE_BAR, count - 1] * tape[_VARIANCE, count - 1] ** 2
     for t in range(count - 1, -1, -1):
         row = first + t

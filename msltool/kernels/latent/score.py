@@ -68,7 +68,9 @@ def differentiate(
                 slope_bar = 0.0
                 for entry in range(p.entry_start[row], p.entry_start[row + 1]):
                     slope_bar += loading[entry] * shift[p.entry_effect[entry] - first]
-                    loading_bar[entry] += g[SLOPE, row - origin] * shift[p.entry_effect[entry] - first]
+                    loading_bar[entry] += (
+                        g[SLOPE, row - origin] * shift[p.entry_effect[entry] - first]
+                    )
                 eta_bar[row - first_row] += slope_bar * g[SECOND, row - origin]
                 extra += slope_bar * g[EXTRA_SLOPE, row - origin]
 

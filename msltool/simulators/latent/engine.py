@@ -148,4 +148,6 @@ class Engine:
 
     @staticmethod
     def _most(starts: np.ndarray, units: slice) -> int:
-        return int((starts[units.start + 1 : units.stop + 1] - starts[units.start : units.stop]).max())
+        return int(
+            (starts[units.start + 1 : units.stop + 1] - starts[units.start : units.stop]).max()
+        )

@@ -23,7 +23,9 @@ def _basis(terms: int) -> Basis:
     nodes, log_weights = gauss_hermite(terms)
     near = abs(nodes) <= _REACH * terms**0.25
     nodes, count = nodes[near], int(near.sum())
-    values = np.zeros((terms + 1, count))  # the spare row stands for the polynomial before the first
+    values = np.zeros(
+        (terms + 1, count)
+    )  # the spare row stands for the polynomial before the first
     values[0] = np.exp((log_weights[near] - nodes**2 / 2) / 2)
     for k in range(1, terms):
         values[k] = (nodes * values[k - 1] - np.sqrt(k - 1) * values[k - 2]) / np.sqrt(k)

@@ -46,9 +46,7 @@ def is_nested(fine: Ints, coarse: Ints) -> bool:
 
 def finest_first(terms: Sequence[Effects]) -> list[int]:
     """Terms with more levels leave less fill. Among equals, the first in the formula goes last."""
-    return sorted(
-        range(len(terms)), key=lambda t: (-terms[t].levels, terms[t].groups is None, -t)
-    )
+    return sorted(range(len(terms)), key=lambda t: (-terms[t].levels, terms[t].groups is None, -t))
 
 
 def nested_terms(terms: Sequence[Effects]) -> list[int]:

@@ -1,0 +1,17 @@
+"""`python -m benchmarks [NAME...]`: run every benchmark, or those named."""
+
+import pkgutil
+import sys
+from importlib import import_module
+
+import benchmarks
+
+SHARED = {"__main__", "measure"}
+names = [m.name for m in pkgutil.iter_modules(benchmarks.__path__) if m.name not in SHARED]
+chosen = sys.argv[1:] or names
+if unknown := sorted(set(chosen) - set(names)):
+    sys.exit(f"No such benchmark: {', '.join(unknown)}. Choose from: {', '.join(names)}.")
+del sys.argv[1:]
+for name in chosen:
+    print(name, flush=True)
+    import_module(f"benchmarks.{name}").main()

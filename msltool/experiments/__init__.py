@@ -1,0 +1,1 @@
+"""Many fits: batches, Monte Carlo and the bootstrap, on local processes or Dask."""

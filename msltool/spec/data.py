@@ -1,0 +1,91 @@
+"""The keys under `data`."""
+
+from typing import Literal
+
+from pydantic import Field
+
+from msltool.spec.fields import Section, Text
+
+
+class DataSpec(Section):
+    """The file, and what its columns mean."""
+
+    file: Text | None = Field(
+        default=None,
+        description="A path, relative to the spec that states it, or `-` for standard input.",
+    )
+    sheet: Text | None = Field(
+        default=None,
+        description="The sheet of a workbook (name, or number from 1), or the data frame in an "
+        "`.rda` file. Needed only when several hold the spec's columns.",
+    )
+    encoding: Text | None = Field(
+        default=None, description="Overrides the detected text encoding: `utf-8`, `cp1251`, ..."
+    )
+    separator: Text | None = Field(
+        default=None,
+        description="Overrides the detected separator: one character, or `comma`, `semicolon`, "
+        "`tab`, `bar` or `space`.",
+    )
+    decimal: Literal[".", ","] | None = Field(
+        default=None, description="Overrides the detected decimal mark."
+    )
+    date_order: Literal["dmy", "mdy", "ymd"] | None = Field(
+        default=None, description="Settles dates such as 03/04/2020, where the file does not."
+    )
+    where: Text | None = Field(
+        default=None, description="An expression on the file's rows, as read: those to keep."
+    )
+    define: dict[str, Text] = Field(
+        default_factory=dict,
+        description="New columns, name to expression, evaluated in order, after `where` and "
+        "after wide data is made long.",
+    )
+    missing: Literal["error", "drop"] = Field(
+        default="error",
+        description="What a missing value in a used column does. `drop` says how many rows "
+        "went; a choice situation is dropped whole.",
+    )
+    weights: Text | None = Field(
+        default=None,
+        description="A column, constant within a unit. A weight of 2 counts the unit twice.",
+    )
+    weight_type: Literal["frequency", "sampling"] | None = Field(
+        default=None,
+        description="`sampling` is for survey weights: the sandwich, with squared weights. "
+        "Without this key weights are frequencies, and fractional ones get a warning.",
+    )
+    cluster: Text | None = Field(
+        default=None, description="A column, constant within a unit, for clustered errors."
+    )
+    layout: Literal["long", "wide"] = Field(
+        default="long",
+        description="Choice models: a row is an alternative (`long`) or a situation (`wide`, "
+        "with attribute `x` of alternative `a` in `x_a`, `x.a` or `a_x`).",
+    )
+    situation: Text | None = Field(
+        default=None,
+        description="The column that identifies a choice situation; ids may restart for each "
+        "person. Optional in the wide layout.",
+    )
+    alternative: Text | None = Field(
+        default=None, description="Long layout: the column that names a row's alternative."
+    )
+    alternatives: tuple[Text, ...] | dict[str, Text] | None = Field(
+        default=None,
+        description="A list, or a map from name to the code used in the data. The first is the "
+        "base. Default: sorted.",
+    )
+    available: Text | None = Field(
+        default=None, description="A 0/1 column or wide attribute: the alternative is on offer."
+    )
+    person: Text | None = Field(
+        default=None,
+        description="Choice models: who made repeated choices. `multivariate_probit`: the unit.",
+    )
+    period: Text | None = Field(
+        default=None, description="`multivariate_probit`: the equation or time column."
+    )
+    trials: Text | None = Field(
+        default=None, description="Binomial outcomes: the column with the number of trials."
+    )
