@@ -2,13 +2,7 @@
 
 from typing import Any
 
-from msltool.estimators.assemble import assemble
-from msltool.estimators.covariance import covariance_type, independent_pieces
-from msltool.estimators.findings import findings_of
-from msltool.estimators.msl import solve
-from msltool.estimators.objective import Problem
-from msltool.estimators.options import allowed_methods
-from msltool.estimators.starts import first_start
+from msltool.estimators.catalogue import estimator_of
 from msltool.models.base import Model
 from msltool.results.checkpoint import Checkpoint
 from msltool.results.result import Result
@@ -16,24 +10,10 @@ from msltool.results.result import Result
 
 def validate(model: Model[Any]) -> None:
     """Refuse settings that this model or its data cannot serve, without evaluating anything."""
-    spec, problem = model.spec, Problem(model)
-    if spec.estimation.method != "msl":
-        message = f'"{spec.estimation.method}" does not serve this model. Choose from: msl.'
-        raise spec.error("estimation.method", message)
-    allowed_methods(model)
-    first_start(problem)
-    kind, pieces = covariance_type(problem), independent_pieces(problem)
-    if kind == "clustered" and pieces < 2:
-        raise spec.error("data.cluster", "there is only one cluster. Name a finer column, or none.")
-    if kind in ("opg", "robust") and pieces <= (free := model.parameters.free.sum()):
-        raise spec.error(
-            "estimation.covariance",
-            f"{kind} errors need more independent units than parameters, and there are {pieces:g} "
-            f"for {free}. Use `hessian`, without sampling weights.",
-        )
+    estimator_of(model.spec).implementation().validate(model)
 
 
 def fit(model: Model[Any], checkpoint: Checkpoint | None = None) -> Result:
-    validate(model)
-    problem = Problem(model)
-    return assemble(model, findings_of(problem, solve(problem, checkpoint=checkpoint)))
+    implementation = estimator_of(model.spec).implementation()
+    implementation.validate(model)
+    return implementation.estimate(model, checkpoint)

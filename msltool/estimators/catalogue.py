@@ -1,0 +1,86 @@
+"""The estimators that `estimation.method` names, and what each declares about itself."""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+from importlib import import_module
+from typing import Any, Protocol, cast
+
+from msltool.models.base import Model
+from msltool.results.checkpoint import Checkpoint
+from msltool.results.result import Result
+from msltool.spec.families import FAMILIES
+from msltool.spec.schema import Spec
+
+
+class Implementation(Protocol):
+    """What an estimator's module holds."""
+
+    def validate(self, model: Model[Any]) -> None:
+        """Refuse, with a `UserError`, settings that it cannot serve. Nothing is evaluated."""
+
+    def estimate(self, model: Model[Any], checkpoint: Checkpoint | None) -> Result: ...
+
+
+@dataclass(frozen=True)
+class Estimator:
+    name: str
+    module: str  # under msltool.estimators; imported only when it is used
+    serves: Callable[[str], bool]  # of a model's name
+    maximises: bool = False  # its estimate is the likelihood's maximum, to the tolerance
+    bayesian: bool = False
+
+    def implementation(self) -> Implementation:
+        return cast(Implementation, import_module(f"msltool.estimators.{self.module}"))
+
+
+def _every(model: str) -> bool:
+    return True
+
+
+def _probit(model: str) -> bool:
+    return FAMILIES[model].probit
+
+
+def _has_moments(model: str) -> bool:
+    discrete = ("random_effects_logit", "random_effects_probit", "random_effects_poisson")
+    return _probit(model) or model in ("mixed_logit", *discrete)
+
+
+def _has_conditionals(model: str) -> bool:
+    mixtures = ("mixed_logit", "random_effects_probit", "random_effects_poisson")
+    return _probit(model) or model in mixtures
+
+
+ESTIMATORS = {
+    estimator.name: estimator
+    for estimator in (
+        Estimator("msl", "classical.maximum", _every, maximises=True),
+        Estimator("two_step", "classical.two_step", _every, maximises=True),
+        Estimator("msm", "classical.msm", _has_moments),
+        Estimator("mss", "classical.mss", _probit),
+        Estimator("gibbs", "bayes.gibbs", _has_conditionals, bayesian=True),
+        Estimator("metropolis", "bayes.metropolis", _every, bayesian=True),
+        Estimator("accept_reject", "bayes.accept_reject", _every, bayesian=True),
+    )
+}
+
+
+def estimator_of(spec: Spec) -> Estimator:
+    """The spec's estimator. One that does not serve its model is refused with those that do."""
+    estimator = ESTIMATORS[spec.estimation.method]
+    if not estimator.serves(spec.model):
+        others = ", ".join(name for name, other in ESTIMATORS.items() if other.serves(spec.model))
+        message = f'"{estimator.name}" does not serve {spec.model}. Choose from: {others}.'
+        raise spec.error("estimation.method", message)
+    return estimator
+
+
+def require_maximum(spec: Spec, purpose: str) -> None:
+    """Refuse an estimator that does not give the maximum which `purpose`, a noun, rests on."""
+    if not estimator_of(spec).maximises:
+        others = [e.name for e in ESTIMATORS.values() if e.maximises and e.serves(spec.model)]
+        raise spec.error(
+            "estimation.method",
+            f'{purpose} needs a maximum of the likelihood, which "{spec.estimation.method}" does '
+            f"not give. Choose from: {', '.join(others)}.",
+        )

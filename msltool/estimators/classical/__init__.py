@@ -1,0 +1,1 @@
+"""The estimators that give a point and its sampling covariance."""

@@ -1,0 +1,39 @@
+"""`msl`: the maximum of the simulated likelihood."""
+
+from typing import Any
+
+from msltool.estimators.assemble import assemble
+from msltool.estimators.covariance import covariance_type, independent_pieces
+from msltool.estimators.findings import findings_of
+from msltool.estimators.msl import solve
+from msltool.estimators.objective import Problem
+from msltool.estimators.options import allowed_methods
+from msltool.estimators.starts import first_start
+from msltool.models.base import Model
+from msltool.results.checkpoint import Checkpoint
+from msltool.results.result import Result
+
+
+def validate(model: Model[Any]) -> None:
+    problem = Problem(model)
+    allowed_methods(model)
+    first_start(problem)
+    require_enough_units(problem, covariance_type(problem))
+
+
+def require_enough_units(problem: Problem, kind: str) -> None:
+    """Refuse a covariance of this kind where it would rest on too few independent scores."""
+    spec, pieces = problem.model.spec, independent_pieces(problem)
+    if kind == "clustered" and pieces < 2:
+        raise spec.error("data.cluster", "there is only one cluster. Name a finer column, or none.")
+    if kind in ("opg", "robust") and pieces <= (free := problem.parameters.free.sum()):
+        raise spec.error(
+            "estimation.covariance",
+            f"{kind} errors need more independent units than parameters, and there are {pieces:g} "
+            f"for {free}. Use `hessian`, without sampling weights.",
+        )
+
+
+def estimate(model: Model[Any], checkpoint: Checkpoint | None) -> Result:
+    problem = Problem(model)
+    return assemble(model, findings_of(problem, solve(problem, checkpoint=checkpoint)))
