@@ -143,9 +143,10 @@ def _unmeasured(solution: Solution) -> Notice:
         "" if pooled.effective_draws is None else f"{pooled.effective_draws:.1f} effective of "
     )
     message = (
-        f"A few draws carry nearly all the weight ({effective}{solution.optimum.sampler.draws} draws "
-        f"in the worst unit; tau {np.nanmax(pooled.tau, initial=0):.2f}), so the simulation error "
-        "cannot be measured. Allow more draws, try `method: auto`, or simplify the random part."
+        f"A few draws carry nearly all the weight ({effective}{solution.optimum.sampler.draws} "
+        f"draws in the worst unit; tau {np.nanmax(pooled.tau, initial=0):.2f}), so the simulation "
+        "error cannot be measured. Allow more draws, try `method: auto`, or simplify the random "
+        "part."
     )
     return Notice("degenerate_weights", message)
 

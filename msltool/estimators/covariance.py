@@ -12,7 +12,8 @@ _LEAST_SHARE = 0.1  # of the Hessian's variance: with few clusters the sandwich 
 def covariance_type(problem: Problem) -> str:
     if problem.units.clusters is not None:
         return "clustered"
-    return "robust" if problem.units.sampling_weights else problem.model.spec.estimation.covariance
+    kind = "robust" if problem.units.sampling_weights else problem.model.spec.estimation.covariance
+    return "hessian" if kind == "bootstrap" else kind  # which replaces it after the fit
 
 
 def independent_pieces(problem: Problem) -> float:

@@ -1,4 +1,4 @@
-"""Maximum simulated likelihood: fit roughly, pick a sampler, and raise its points until it will do."""
+"""Maximum simulated likelihood: fit roughly, pick a sampler, raise its points until they do."""
 
 import time
 from collections.abc import Callable

@@ -1,4 +1,4 @@
-"""After the search: a log-likelihood and an information matrix on more draws than it could afford."""
+"""The log-likelihood and the information, on more draws than the search could afford."""
 
 from dataclasses import replace
 

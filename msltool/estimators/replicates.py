@@ -37,7 +37,7 @@ def replicate_count(problem: Problem) -> int:
 
 
 def pool(problem: Problem, points: Sequence[Point]) -> Pooled:
-    """Numerators and weight sums are pooled apart, unit by unit: a mean of ratios keeps its bias."""
+    """Each unit's numerators and weight sums are pooled apart: a mean of ratios keeps its bias."""
     weights, count = problem.weights, len(points)
     evaluations = [point.evaluation for point in points]
     zeros = np.zeros(len(weights))

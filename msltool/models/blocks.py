@@ -20,7 +20,7 @@ def regressor_root(values: Floats) -> Floats:
 
 
 def sign(x: Array) -> Floats:
-    """The sign of the real part, so that `x * sign(x)` is an absolute value fit for complex step."""
+    """The sign of the real part, so that `x * sign(x)` is an absolute value for complex step."""
     return np.where(x.real < 0, -1.0, 1.0)
 
 

@@ -111,7 +111,7 @@ class ParameterMap:
         return self.fixing(spec.fix)
 
     def fixing(self, values: Mapping[str, float]) -> "ParameterMap":
-        """A map with these reported values held too. Its internal scale may differ from this one."""
+        """A map with these reported values held too. Its internal scale may be another."""
         return ParameterMap(
             [
                 block.fixing(held) if (held := _held(block, values)) else block

@@ -88,7 +88,7 @@ def contract(
     utility_bar: Floats,
     last_column_bar: Floats,
 ) -> None:
-    """Derivatives of trace(weights information): in each utility, and directly in z's last column."""
+    """Derivatives of trace(weights information): in each utility, and in z's last column."""
     size = z.shape[1]
     for s in range(len(starts) - 1):
         first, last = starts[s] - starts[0], starts[s + 1] - starts[0]

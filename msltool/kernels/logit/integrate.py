@@ -122,7 +122,7 @@ def integrate(
     constant: Floats,  # (rows,) scratch
     log_sum: Floats,
     effective: Floats,
-    averages: Floats,  # (units, ...) derivatives in the means, factor, mode and root; then beta
+    averages: Floats,  # (units, ...) derivatives in the means, factor, mode and root; beta; beta^2
 ) -> None:
     x, price, factor = choices.x, mixing.price, mixing.factor
     (n, q), count, by_row = factor.shape, x.shape[1], averages.shape[1]
@@ -186,7 +186,9 @@ def integrate(
                 bar = load(scratch, (_BAR, k)) * load(scratch, (_LINK_1, k))
                 store(scratch, (_BAR, k), bar)
                 _add(sums, k, bar)
-                _add(sums, by_beta + k, weight * load(scratch, (_BETA, k)))
+                beta = load(scratch, (_BETA, k))
+                _add(sums, by_beta + k, weight * beta)
+                _add(sums, by_beta + n + k, weight * beta * beta)
                 for d in range(min(k + 1, q)):
                     _add(sums, by_factor + k * q + d, bar * load(scratch, (_SHAPE, d)))
             for d in range(q if moving else 0):

@@ -2,9 +2,9 @@
 
     h = shape(u),  v = mean + factor h,  beta = link(v),  c = beta
 
-In money space c is the price's beta times each of the others. The n varying coefficients come first:
-the q random ones, then the price if it is not one of them. One more entry, c[n], multiplies the
-utility of all the constant coefficients: it is 1, or the price's beta.
+In money space c is the price's beta times each of the others. The n varying coefficients come
+first: the q random ones, then the price if it is not one of them. One more entry, c[n], multiplies
+the utility of all the constant coefficients: it is 1, or the price's beta.
 """
 
 from typing import NamedTuple

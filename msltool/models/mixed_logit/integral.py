@@ -31,11 +31,11 @@ class Terms:
     log_likelihood: Floats
     by_means: Floats  # (units, coefficients)
     by_factor: Floats  # (units, n, q)
-    posterior_means: Floats  # (units, n) of the varying coefficients
+    moments: Floats  # (units, 2, n) the posterior means of the varying coefficients, and squares
 
 
 class LogitIntegral:
-    """Runs the kernels over all units. Coefficients are in the kernels' order: varying ones first."""
+    """Runs the kernels over all units. Coefficients are in their order: varying ones first."""
 
     def __init__(self, choices: Choices, varying: int, dimensions: int) -> None:
         self._choices, self._n, self._q = choices, varying, dimensions
@@ -65,7 +65,7 @@ class LogitIntegral:
 
     def terms(self, mixing: Mixing, proposal: Proposal, sweep: Sweep, moving: bool) -> Terms:
         n, q, count = self._n, self._q, len(mixing.means)
-        ends = np.cumsum([count, n * q, q, q * q, n])
+        ends = np.cumsum([count, n * q, q, q * q, 2 * n])
 
         def add_up(run: slice, points: Points) -> Sums:
             units, rows = run.stop - run.start, self._rows[run].max()
@@ -78,7 +78,7 @@ class LogitIntegral:
 
         integrals = sweep.run(add_up)
         units = len(self._rows)
-        by_means, by_factor, by_mode, by_root, posterior = (
+        by_means, by_factor, by_mode, by_root, moments = (
             np.ascontiguousarray(part) for part in np.split(integrals.averages, ends[:-1], axis=1)
         )
         by_factor, by_root = by_factor.reshape(units, n, q), by_root.reshape(units, q, q)
@@ -91,7 +91,8 @@ class LogitIntegral:
         if moving:
             run_tasks(follow, self._runs)
         log_volume = np.log(np.diagonal(proposal.roots, axis1=1, axis2=2)).sum(axis=1)
-        return Terms(integrals, integrals.log_value + log_volume, by_means, by_factor, posterior)
+        value = integrals.log_value + log_volume
+        return Terms(integrals, value, by_means, by_factor, moments.reshape(units, 2, n))
 
     def _space(self, run: slice) -> Workspace:
         return workspace(self._rows[run].max(), self._situations[run].max(), self._n, self._q)

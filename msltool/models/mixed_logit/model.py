@@ -1,12 +1,15 @@
 """The conditional logit, and the mixed logit with or without a panel."""
 
+from collections.abc import Callable
+
 import numpy as np
+import pandas as pd
 
 from msltool.data.arrays import ChoiceData
 from msltool.kernels.logit import mixing as kinds
 from msltool.kernels.logit.choices import Choices
 from msltool.kernels.logit.mixing import Mixing
-from msltool.models.base import Model
+from msltool.models.base import Description, Model
 from msltool.models.blocks import Coefficients
 from msltool.models.choice import (
     Contrasts,
@@ -18,7 +21,7 @@ from msltool.models.choice import (
     random_positions,
     situation_weights,
 )
-from msltool.models.mixed_logit.integral import MODE_COST, LogitIntegral, Proposal
+from msltool.models.mixed_logit.integral import MODE_COST, LogitIntegral, Proposal, Terms
 from msltool.models.mixed_logit.start import starting_point
 from msltool.models.parameters import ParameterMap
 from msltool.simulators.evaluation import Evaluation, Likelihood
@@ -29,6 +32,7 @@ from msltool.spec.schema import Spec
 from msltool.types import Floats
 
 _START_SD = 0.5  # of each typical size: clear of the flat point at zero
+_CONDITIONAL_DRAWS = 256
 _SOFTNESS = 0.25  # in utility: the rounding of a censored coefficient's corner in the proposal
 
 
@@ -83,20 +87,10 @@ class MixedLogit(Model[ChoiceData]):
         return dict(means) | self._covariance.start(_START_SD * self._typical)
 
     def likelihood(self, sampler: Sampler, anchor: Floats) -> Likelihood:
-        integral, units = self._integral, self.data.units
-        if sampler.method in ("exact", "laplace"):
-            sweep = integral.sweep(GaussHermite(1, len(units), len(self._dimensions)))
-        else:
-            sweep = integral.sweep(normal_rule(sampler, units.keys, self._dimensions))
-        untilted = sampler.method in ("exact", "prior")
-        frozen = integral.prior() if untilted else self._proposal(anchor)
-        moving = not untilted and sampler.method != "simple"
+        terms_at = self._terms(sampler, anchor)
 
         def evaluate(natural: Floats) -> Evaluation:
-            mixing = self._mixing(natural)
-            moved = moving and not np.array_equal(natural, anchor)
-            proposal = integral.tilt(mixing, frozen) if moved else frozen
-            terms = integral.terms(mixing, proposal, sweep, moving)
+            terms = terms_at(natural)
             by_factor = terms.by_factor[:, self._covariance.rows, self._covariance.columns]
             score = np.hstack([terms.by_means[:, self._places], by_factor])
             return terms.integrals.evaluation(terms.log_likelihood, score)
@@ -134,6 +128,40 @@ class MixedLogit(Model[ChoiceData]):
 
     def counts(self) -> dict[str, int]:
         return {"alternatives": len(self.data.alternatives)}
+
+    def describe(self, natural: Floats, sampler: Sampler) -> Description:
+        """Each unit's random coefficients given its own choices: their mean and spread."""
+        if not self.spec.random:
+            return Description()
+        if sampler.method == "laplace":  # one point has no spread
+            sampler = Sampler("tilted", _CONDITIONAL_DRAWS, seed=sampler.seed)
+        means, squares = self._terms(sampler, natural)(natural).moments.transpose(1, 2, 0)
+        sds = np.sqrt(np.maximum(squares - means**2, 0))
+        columns = {}
+        for k, position in enumerate(self._order[: len(self._dimensions)]):
+            name = self.data.design.names[position]
+            columns |= {name: means[k], f"sd({name})": sds[k]}
+        unit = self.spec.data.person or self.spec.data.situation or "situation"
+        table = pd.DataFrame(columns, pd.Index(self.data.units.labels, name=unit))
+        return Description(tables={"conditional_coefficients": table})
+
+    def _terms(self, sampler: Sampler, anchor: Floats) -> Callable[[Floats], Terms]:
+        integral, units = self._integral, self.data.units
+        if sampler.method in ("exact", "laplace"):
+            sweep = integral.sweep(GaussHermite(1, len(units), len(self._dimensions)))
+        else:
+            sweep = integral.sweep(normal_rule(sampler, units.keys, self._dimensions))
+        untilted = sampler.method in ("exact", "prior")
+        frozen = integral.prior() if untilted else self._proposal(anchor)
+        moving = not untilted and sampler.method != "simple"
+
+        def terms_at(natural: Floats) -> Terms:
+            mixing = self._mixing(natural)
+            moved = moving and not np.array_equal(natural, anchor)
+            proposal = integral.tilt(mixing, frozen) if moved else frozen
+            return integral.terms(mixing, proposal, sweep, moving)
+
+        return terms_at
 
     def _mixing(self, natural: Floats) -> Mixing:
         means, entries = self.parameters.split(natural)

@@ -49,6 +49,6 @@ def _wrong_sign(name: str, kind: str, value: float) -> Notice:
     other = "lognormal" if value > 0 else "negative_lognormal"
     return Notice(
         "wrong_sign",
-        f"{name} is {kind}, so it is never {'positive' if value > 0 else 'negative'}, but the plain "
-        f"logit puts it at {value:.3g}. Use {other} for it, or negate the variable.",
+        f"{name} is {kind}, so it is never {'positive' if value > 0 else 'negative'}, but the "
+        f"plain logit puts it at {value:.3g}. Use {other} for it, or negate the variable.",
     )
