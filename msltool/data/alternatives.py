@@ -65,10 +65,19 @@ def named_alternative(frame: Frame, use: Use, known: Alternatives) -> Ints:
     )
 
 
-def wide_alternatives(frame: Frame, formula: Formula, ranked: bool) -> Alternatives:
-    return frame.remember(
-        ("alternatives",), lambda: _stated(frame.spec) or _inferred(frame, formula, ranked)
-    )
+def wide_alternatives(frame: Frame, formula: Formula, ranked: bool, outcomes: bool) -> Alternatives:
+    def learn() -> Alternatives:
+        if given := _stated(frame.spec):
+            return given
+        if outcomes or any(
+            frame.table.find(n) or tags_of(frame.table, n) for n in formula.response.names
+        ):
+            return _inferred(frame, formula, ranked)
+        raise frame.spec.error(
+            "data.alternatives", "this key is missing, and no response shows them. List them."
+        )
+
+    return frame.remember(("alternatives",), learn)
 
 
 def names_choice(frame: Frame, response: Use) -> bool:

@@ -48,7 +48,7 @@ class _Reader:
         self.column = column_use(data.alternative or "alternative", "data.alternative", "label")
         self.names_choice = False
         if data.layout == "wide":
-            self.known = wide_alternatives(frame, formula, self.ranked)
+            self.known = wide_alternatives(frame, formula, self.ranked, outcomes)
             self.names_choice = outcomes and not self.ranked and names_choice(frame, self.response)
             frame = frame.made_long(self.known)
         else:

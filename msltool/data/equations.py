@@ -48,7 +48,8 @@ def prepare_equations(frame: Frame, formula: Formula, outcomes: bool) -> Equatio
     design = builder.design(builder.regressors(formula.terms))
     outcome = frame.numbers(response) == 1 if outcomes else np.zeros(len(frame), dtype=bool)
     if frame.learning:
-        refuse_constant(frame, response, outcome.min() == outcome.max(), str(int(outcome[0])))
+        constant = outcomes and outcome.min() == outcome.max()
+        refuse_constant(frame, response, constant, str(int(outcome[0])))
         refuse_collinear(frame.spec, design)
     source, lines = frame.table.source(), frame.lines
     return EquationData(

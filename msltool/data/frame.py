@@ -11,7 +11,7 @@ import numpy as np
 from msltool.data.arrays import Learnt
 from msltool.data.column import Column, Role, Value
 from msltool.data.evaluation import ColumnInterpreter, as_labels
-from msltool.data.labels import Labels, folded, texts
+from msltool.data.labels import Labels, folded, positions, texts
 from msltool.data.table import Rows, Table
 from msltool.data.wide import Alternatives, attribute_columns, stems
 from msltool.data.wording import quoted
@@ -21,6 +21,7 @@ from msltool.spec.schema import Spec
 from msltool.types import Array, Floats, Ints
 
 MAX_DEFINITIONS = 1000
+CHANGE = "change of "  # how messages cite a change, where they would cite a key
 State = TypeVar("State")
 
 
@@ -39,7 +40,7 @@ def column_use(name: str, key: str, role: Role) -> Use:
     return Use(Expression(name, ast.Name(name), (name,)), key, role)
 
 
-def stated(spec: Spec, key: str, text: str, sees: int) -> Use:
+def stated(spec: Spec, key: str, text: str, sees: int | None) -> Use:
     try:
         return Use(parse_expression(text), key, sees=sees)
     except ExpressionError as error:
@@ -67,6 +68,7 @@ class Frame:
     rows: Rows = field(default_factory=lambda: slice(None))
     alternatives: Alternatives | None = None  # set once wide data is made long
     alternative: Ints | None = None
+    changes: dict[str, Use] = field(default_factory=dict)  # by the folded name that each replaces
 
     def __len__(self) -> int:
         return len(self.table) if isinstance(self.rows, slice) else len(self.rows)
@@ -97,14 +99,14 @@ class Frame:
 
     def remember(self, key: tuple[str, ...], learn: Callable[[], State]) -> State:
         """What `learn` finds in the fit's data; on new data, what it found there."""
-        if self.learning:
+        if self.learning or key[0].startswith(CHANGE):
             self.learnt.states[key] = learn()
         state: State = self.learnt.states[key]
         return state
 
-    def value(self, use: Use) -> Value:
+    def value(self, use: Use, read: Callable[[str, Role], Value] | None = None) -> Value:
         interpreter = ColumnInterpreter(
-            lambda name, role: self._named(name, role, use),
+            read or (lambda name, role: self._named(name, role, use)),
             lambda text, learn: self.remember((use.key, text), learn),
             lambda message: self.table.warn(
                 "no_such_value", str(self.spec.error(use.key, message))
@@ -140,6 +142,8 @@ class Frame:
         return self.defined[name] if name in visible else None
 
     def _named(self, name: str, role: Role, use: Use) -> Value:
+        if folded(name) in self.changes and self._is_origin(name, use):
+            return self._changed(name, role, use)
         if definition := self.definition(name, use):
             if (definition.key, role) not in self._known:
                 self._known[definition.key, role] = self.value(replace(definition, role=role))
@@ -148,6 +152,24 @@ class Frame:
             return Labels(self.alternative, texts(self.alternatives.names))
         parts = [(where, column.read(role)) for where, column in self.columns(name, use) if column]
         return parts[0][1] if isinstance(parts[0][0], slice) else _joined(parts, len(self))
+
+    def _is_origin(self, name: str, use: Use) -> bool:
+        """A change applies once: to the file's `price`, not again to a `price` defined from it."""
+        definition = self.definition(name, use)
+        return not definition or all(folded(n) != folded(name) for n, _ in self.sources(definition))
+
+    def _changed(self, name: str, role: Role, use: Use) -> Value:
+        before, change = replace(self, changes={}), self.changes[folded(name)]
+
+        def read(other: str, role: Role) -> Value:
+            if other == "alternative" and self.spec.data.alternative:
+                known: Alternatives = self.learnt.states["alternatives",]
+                coded = before.labels(column_use(self.spec.data.alternative, change.key, "label"))
+                at = positions(coded.names(), known.codes)
+                return coded.renamed(np.where(at < 0, texts(coded.names()), texts(known.names)[at]))
+            return before._named(other, role, use if folded(other) == folded(name) else change)
+
+        return before.value(replace(change, role=role), read)
 
     def columns(self, name: str, use: Use) -> list[tuple[Rows, Column | None]]:
         """The file's columns behind a name, each with the rows that it fills."""

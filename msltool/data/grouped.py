@@ -84,7 +84,7 @@ def _arrays(frame: Frame, formula: Formula, outcomes: bool) -> GroupedData:
     if frame.learning:
         _refuse_unidentified(frame, design, groups, series)
         for term in series:
-            if term.kind == "rw":
+            if term.kind == "rw" and outcomes:
                 _refuse_unpinned_walk(frame, term.factor, outcome, trials)
     source, lines = frame.table.source(), frame.lines
     return GroupedData(

@@ -1,10 +1,11 @@
 """The data layer's two steps: read a table, then prepare the model's arrays from it."""
 
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterator, Mapping
 from contextlib import contextmanager
 from dataclasses import replace
 from typing import TypeAlias
 
+import numpy as np
 import pandas as pd
 
 from msltool.data.arrays import ChoiceData, EquationData, GroupedData, Learnt
@@ -12,15 +13,18 @@ from msltool.data.choices import prepare_choices
 from msltool.data.equations import prepare_equations
 from msltool.data.files.formats import read_file
 from msltool.data.files.typed import from_memory
-from msltool.data.frame import Frame, definitions
+from msltool.data.frame import CHANGE, Frame, definitions, stated
 from msltool.data.grouped import prepare_groups
+from msltool.data.labels import folded
 from msltool.data.screening import selected
 from msltool.data.separation import refuse_separation
 from msltool.data.table import Table
-from msltool.errors import UserError
+from msltool.data.wording import quoted
+from msltool.errors import UserError, did_you_mean
 from msltool.spec.families import FAMILIES
 from msltool.spec.formula import Formula, parse_formula
 from msltool.spec.schema import Spec
+from msltool.types import Ints
 
 Prepared: TypeAlias = ChoiceData | GroupedData | EquationData
 
@@ -40,25 +44,59 @@ def read_table(spec: Spec, frame: pd.DataFrame | None = None) -> Table:
     return table
 
 
-def prepare(spec: Spec, table: Table) -> Prepared:
-    """The checked arrays of the spec's model. The table is left as it was, for other specs."""
+def prepare(spec: Spec, table: Table, outcomes: bool = True) -> Prepared:
+    """The checked arrays of the spec's model. The table is left as it was, for other specs.
+
+    Without `outcomes` no response is read, and `outcome` is NaN (False for equations).
+    """
     formula = parse_formula(spec)
     with _within_memory(spec):
         frame = selected(_frame(spec, table, Learnt(), learning=True))
-        data = _PREPARERS[FAMILIES[spec.model].data](frame, formula, True)
-        refuse_separation(spec, data, table.line_word)
+        data = _PREPARERS[FAMILIES[spec.model].data](frame, formula, outcomes)
+        if outcomes:
+            refuse_separation(spec, data, table.line_word)
     return data
 
 
-def prepare_new(spec: Spec, table: Table, learnt: Learnt, outcomes: bool = False) -> Prepared:
+def prepare_new(
+    spec: Spec,
+    table: Table,
+    learnt: Learnt,
+    outcomes: bool = False,
+    changes: Mapping[str, str] = {},
+    lines: Ints | None = None,
+) -> Prepared:
     """Arrays to predict on, with the columns, levels and alternatives of the fit that gave `learnt`.
 
-    Every row is used: `where`, weights and clusters belong to the fit. Nothing need be identified.
-    Without `outcomes` no response is read, and `outcome` is NaN (False for equations).
+    Every row is used, or those on `lines`: `where`, weights and clusters belong to the fit.
+    Nothing need be identified. `changes` gives columns or definitions new values, as expressions
+    in the unchanged data; the definitions and terms that read them follow.
     """
     with _within_memory(spec):
-        frame = _frame(spec, table, learnt, learning=False)
+        frame = _frame(spec, table, Learnt(dict(learnt.states)), learning=False)
+        if lines is not None:
+            frame = frame.take(np.unique(table.positions(lines)))
+        known = variables(spec)
+        for name, text in changes.items():
+            if folded(name) not in map(folded, known):
+                raise UserError(
+                    f"The model does not depend on {quoted(name)}, so changing it changes "
+                    f"nothing. {did_you_mean(name, known)}"
+                )
+            frame.changes[folded(name)] = stated(spec, CHANGE + name, text, sees=None)
         return _PREPARERS[FAMILIES[spec.model].data](frame, parse_formula(spec), outcomes)
+
+
+def variables(spec: Spec) -> list[str]:
+    """What a prediction depends on: the formula's names, and those that they are defined from."""
+    formula, defined = parse_formula(spec), definitions(spec)
+    expressions = [*(variable.expression for variable in formula.regressors()), *formula.offsets]
+    names = [name for expression in expressions for name in expression.names]
+    names += filter(None, (spec.data.available, spec.data.trials))
+    for name, use in reversed(defined.items()):
+        if folded(name) in map(folded, names):
+            names += use.expression.names
+    return list(dict.fromkeys(names))
 
 
 def _frame(spec: Spec, table: Table, learnt: Learnt, learning: bool) -> Frame:

@@ -45,6 +45,10 @@ class Table:
     def __len__(self) -> int:
         return len(self.lines)
 
+    def positions(self, lines: Ints) -> Ints:
+        """Which row of the table stands on each of these lines."""
+        return np.searchsorted(self.lines, lines)
+
     def source(self) -> Source:
         return Source(self.name, self.digest, dict(self.detected), tuple(self.notices))
 

@@ -1,0 +1,91 @@
+"""From arrays back to the file's rows: ids as they were written, and drawn outcomes in their place."""
+
+from dataclasses import dataclass
+
+import numpy as np
+import pandas as pd
+
+from msltool.data.arrays import ChoiceData, EquationData, GroupedData
+from msltool.data.column import Column
+from msltool.data.frame import definitions
+from msltool.data.labels import EXACT_FLOATS, Labels, folded, spread, texts
+from msltool.data.table import Rows, Table
+from msltool.data.wide import Alternatives, attribute_columns
+from msltool.spec.formula import parse_formula
+from msltool.spec.schema import Spec
+from msltool.types import Array, Floats, Ints
+
+
+@dataclass(frozen=True)
+class Rewritten:
+    """The rows used, in the file's order, and the `--set` settings with which the spec reads them."""
+
+    rows: pd.DataFrame
+    settings: tuple[str, ...]
+
+
+def as_written(table: Table, column: str, rows: Rows) -> Array:
+    """Some cells of a column as the user sees them: text, with None where there is nothing."""
+    if column in table.value_labels:
+        labels = Column(table, column, rows).labels()
+    else:
+        labels = table.text(column).take(rows)
+    return spread(texts(labels.names()), labels.codes, None)
+
+
+def with_outcome(
+    spec: Spec, table: Table, data: ChoiceData | GroupedData | EquationData, outcome: Array
+) -> Rewritten:
+    """The file with its response replaced by `outcome`, which is laid out as `data.outcome` is."""
+    name, settings = _response(spec)
+    used, at = np.unique(table.positions(data.lines), return_inverse=True)
+    columns = {column: _kept(table, column, used) for column in table.cells}
+    values = np.where(np.isinf(outcome), np.nan, outcome).astype(np.float64)
+    if not (isinstance(data, ChoiceData) and spec.data.layout == "wide"):
+        columns[table.find(name) or name] = _placed(values, at, len(used))
+        return Rewritten(pd.DataFrame(columns), settings)
+    known: Alternatives = data.learnt.states["alternatives",]
+    stale = attribute_columns(table, name, known) or (None,) * len(known.names)
+    if data.ranked or (all(stale) and not table.find(name)):
+        for position, (label, column) in enumerate(zip(known.names, stale, strict=True)):
+            own = data.alternative == position
+            placed = _placed(values[own], at[own], len(used), np.nan if data.ranked else 0)
+            columns[column or f"{name}_{label}"] = placed
+    else:
+        chosen = np.empty(len(used), dtype=object)
+        chosen[at[values == 1]] = texts(known.codes)[data.alternative[values == 1]]
+        columns[table.find(name) or name] = chosen
+    return Rewritten(pd.DataFrame(columns), settings)
+
+
+def _response(spec: Spec) -> tuple[str, tuple[str, ...]]:
+    """The response's column, and the settings that stop the spec from working it out again."""
+    response = parse_formula(spec).response
+    name, settings = response.text.replace("`", ""), []
+    if response.names != (name,):
+        settings.append(f"formula=`{name}`{spec.formula.partition(response.text)[2]}")
+    settings += [f"data.define.{d}=null" for d in definitions(spec) if folded(d) == folded(name)]
+    spent = ("where", "sheet", "encoding", "separator")
+    return name, (*settings, *(f"data.{key}=null" for key in spent if getattr(spec.data, key)))
+
+
+def _kept(table: Table, column: str, rows: Ints) -> Array:
+    """Numbers where that loses nothing; otherwise the text."""
+    cells = table.cells[column]
+    if cells.dtype.kind == "O" or column in table.value_labels:
+        return as_written(table, column, rows)
+    if table.verbatim and (
+        table.spec.data.decimal == ","
+        or table.zero_padded()
+        or table.may_hide_thousands(column)
+        or (cells.dtype.kind == "f" and (np.abs(cells) >= EXACT_FLOATS).any())
+    ):
+        return as_written(table, column, rows)
+    return cells[rows]
+
+
+def _placed(values: Floats, at: Ints, size: int, absent: float = np.nan) -> Array:
+    column = np.full(size, absent, dtype=np.float64)
+    column[at] = values
+    whole = Labels.of(column).values.dtype.kind == "i" and not np.isnan(column).any()
+    return column.astype(np.int64) if whole else column
