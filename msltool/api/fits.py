@@ -53,10 +53,17 @@ def load_prepared(
     """Read and check everything that a fit needs, without fitting."""
     source = open_spec(spec, settings)
     step("Reading the data")
-    table = read_table(source.spec, data)
+    return prepared_from(source, read_table(source.spec, data))
+
+
+def prepared_from(source: SpecSource, table: Table) -> Prepared:
     began = time.perf_counter()
     model = build_model(source.spec, prepare(source.spec, table))
     validate(model)
+    if source.spec.estimation.covariance == "bootstrap":
+        from msltool.experiments.bootstrap import validate_bootstrap
+
+        validate_bootstrap(model)
     if source.spec.tests:
         from msltool.inference.spec_tests import validate_spec_tests
 
@@ -73,18 +80,18 @@ def obtain_fit(
     reuse: bool = True,
 ) -> Fit:
     """The fit that a command needs. A new one is stored in `out`, and its warnings are logged."""
-    problem = load_prepared(spec, data, settings)
-    source = problem.source
+    prepared = load_prepared(spec, data, settings)
+    source = prepared.source
     if out is True and source.folder and not settings:
         out = source.folder
     if source.result is not None and reuse and not settings:
-        _require_own_data(source.result, problem)
-    result, folder = _reusable(problem, out) if reuse else (None, None)
+        _require_own_data(source.result, prepared)
+    result, folder = _reusable(prepared, out) if reuse else (None, None)
     if result is None:
         folder = output_folder(out, source.name, [source], STANDARD_FILES)
-        result = _fit_into(problem, folder)
+        result = _fit_into(prepared, folder)
     report(result.warnings)
-    return Fit(source, problem.table, problem.model, problem.seconds, result, folder)
+    return Fit(source, prepared.table, prepared.model, prepared.seconds, result, folder)
 
 
 def report(notices: Iterable[Notice]) -> None:
@@ -93,13 +100,13 @@ def report(notices: Iterable[Notice]) -> None:
         conclude(notice.message, logging.WARNING)
 
 
-def _fit_into(problem: Prepared, folder: Path | None) -> Result:
+def _fit_into(prepared: Prepared, folder: Path | None) -> Result:
     if folder is None:
-        return _timed_fit(problem, None)
-    source = problem.source
-    checkpoint = Checkpoint(folder, source.spec.resolved(), problem.model.data.source.digest)
+        return timed_fit(prepared)
+    source = prepared.source
+    checkpoint = Checkpoint(folder, source.spec.resolved(), prepared.model.data.source.digest)
     try:
-        result = _timed_fit(problem, checkpoint)
+        result = timed_fit(prepared, checkpoint, folder)
         # A folder that is refitted from its own spec.yaml stays with the spec that made it.
         owner = [source.path] if source.path and folder != source.folder else None
         try:
@@ -115,24 +122,27 @@ def _fit_into(problem: Prepared, folder: Path | None) -> Result:
     return result
 
 
-def _timed_fit(problem: Prepared, checkpoint: Checkpoint | None) -> Result:
+def timed_fit(
+    prepared: Prepared, checkpoint: Checkpoint | None = None, folder: Path | None = None
+) -> Result:
+    """The fit and what the spec adds to it. A bootstrap keeps its progress in `folder`."""
     began = time.perf_counter()
-    result = fit(problem.model, checkpoint)
-    if problem.spec.estimation.covariance == "bootstrap":
+    result = fit(prepared.model, checkpoint)
+    if prepared.spec.estimation.covariance == "bootstrap":
         from msltool.experiments.bootstrap import with_bootstrap
 
-        result = with_bootstrap(problem.model, result)
-    if problem.spec.tests:
+        result = with_bootstrap(prepared.model, result, folder)
+    if prepared.spec.tests:
         from msltool.inference.spec_tests import with_spec_tests
 
-        result = with_spec_tests(problem.model, result)
-    seconds = {**result.seconds, "fit": problem.seconds + time.perf_counter() - began}
+        result = with_spec_tests(prepared.model, result)
+    seconds = {**result.seconds, "fit": prepared.seconds + time.perf_counter() - began}
     return result.model_copy(update={"seconds": seconds})
 
 
-def _reusable(problem: Prepared, out: Out) -> tuple[Result | None, Path | None]:
-    source = problem.source
-    if source.result is not None and not _difference(source.result, problem):
+def _reusable(prepared: Prepared, out: Out) -> tuple[Result | None, Path | None]:
+    source, digest = prepared.source, prepared.model.data.source.digest
+    if source.result is not None and not difference(source.result, source.spec, digest):
         return source.result, None
     folders = [source.folder]
     if out is True:
@@ -147,28 +157,29 @@ def _reusable(problem: Prepared, out: Out) -> tuple[Result | None, Path | None]:
             continue
         if result is None:
             continue
-        if difference := _difference(result, problem):
-            announce(f"The fit in {folder} is not reused: it has {difference}.")
+        if other := difference(result, source.spec, digest):
+            announce(f"The fit in {folder} is not reused: it has {other}.")
             continue
         announce(f"Reusing the fit in {folder}")
         return result, folder
     return None, None
 
 
-def _difference(result: Result, problem: Prepared) -> str | None:
+def difference(result: Result, spec: Spec, digest: str) -> str | None:
+    """What keeps a stored result from standing for this spec and data, if anything."""
     if result.version != __version__:
         return f"another version of msltool ({result.version})"
-    if spec_identity(result.spec) != spec_identity(problem.spec.resolved()):
+    if spec_identity(result.spec) != spec_identity(spec.resolved()):
         return "another spec"
-    if result.data.sha256 != problem.model.data.source.digest:
+    if result.data.sha256 != digest:
         return "other data"
     return None
 
 
-def _require_own_data(result: Result, problem: Prepared) -> None:
+def _require_own_data(result: Result, prepared: Prepared) -> None:
     """A result that is handed in must not be swapped, unasked, for a fit of other data."""
-    if result.data.sha256 != problem.model.data.source.digest:
+    if result.data.sha256 != prepared.model.data.source.digest:
         raise UserError(
             f"This result was fitted on other data ({result.data.name}) than "
-            f"{problem.model.data.source.name} now holds. Pass the same data, or estimate again."
+            f"{prepared.model.data.source.name} now holds. Pass the same data, or estimate again."
         )
