@@ -46,8 +46,12 @@ def solve(
     settings: SimulationSpec | None = None,
     near: Optimum | None = None,
     checkpoint: Checkpoint | None = None,
+    ascend: Callable[..., Optimum] = climb,
 ) -> Solution:
-    """The fit under `settings` (the spec's by default), from the spec's starts or from `near`."""
+    """The fit under `settings` (the spec's by default), from the spec's starts or from `near`.
+
+    `ascend` is called as `climb` is, once for each number of points.
+    """
     settings = settings or problem.model.spec.simulation
     began = time.perf_counter()
     saved = (checkpoint.load() if checkpoint else None) or {}
@@ -82,7 +86,7 @@ def solve(
     while True:
         progress.step(f"Fitting with {sampler.draws} points a unit ({sampler.method})")
         began, save = time.perf_counter(), saver(sampler)
-        start = optimum = climb(problem, sampler, start, precision, save)
+        start = optimum = ascend(problem, sampler, start, precision, save)
         seconds += time.perf_counter() - began
         save(optimum.point)
         progress.step(f"Measuring the error of {sampler.draws} points a unit")
