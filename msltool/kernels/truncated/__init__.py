@@ -1,0 +1,1 @@
+"""Kernels that draw from truncated normal distributions."""

@@ -1,0 +1,1 @@
+"""Draws from a normal distribution truncated to a rectangle."""
