@@ -33,3 +33,23 @@ Threads = Annotated[
         "--threads", metavar="N", help="Threads to use; the numbers do not change. Default: all."
     ),
 ]
+Workers = Annotated[
+    int | None,
+    typer.Option(
+        "--workers",
+        metavar="N",
+        help="Processes that share the fits; the numbers do not change. Default: one a core.",
+    ),
+]
+Scheduler = Annotated[
+    str | None,
+    typer.Option("--scheduler", metavar="ADDRESS", help="Send the fits to this Dask scheduler."),
+]
+Vary = Annotated[
+    list[str] | None,
+    typer.Option(
+        "--vary",
+        metavar="KEY=A,B",
+        help="Fit with each of these values of a dotted key. Repeat it for a grid.",
+    ),
+]

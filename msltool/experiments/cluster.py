@@ -1,0 +1,199 @@
+"""Workers of a Dask cluster that is already running. Only bytes travel, so no disk is shared."""
+
+import pickle
+import sys
+import time
+import uuid
+import warnings
+from collections.abc import Callable, Hashable, Iterator, Sequence
+from concurrent.futures import CancelledError
+from contextlib import contextmanager, suppress
+from functools import cache
+from itertools import groupby
+from queue import Empty, SimpleQueue
+from typing import Any
+
+from threadpoolctl import threadpool_limits
+
+from msltool.errors import UserError
+from msltool.experiments.tasks import LOST, Parcel, Task, perform
+from msltool.progress import announce
+from msltool.version import __version__
+
+_CONNECT_SECONDS = 4
+_CENSUS_SECONDS = 2  # between looks at the cluster, whose workers may come and go
+_TASKS_PER_THREAD = 4  # Dask spreads tasks that share data only if they are over two a thread
+_KEPT_PARCELS = 4
+_PYTHON = ".".join(map(str, sys.version_info[:2]))
+
+
+@contextmanager
+def connect(address: str) -> Iterator[Any]:
+    """A client of the scheduler, whose present workers have this version of msltool."""
+    try:
+        from distributed import Client
+    except ImportError:
+        raise UserError(
+            '--scheduler needs Dask. Install it with: pip install "msltool[cluster]"'
+        ) from None
+    try:
+        client = Client(address, timeout=_CONNECT_SECONDS, set_as_default=False)
+    except (OSError, ValueError, TypeError) as error:
+        cause = "it does not answer" if isinstance(error, OSError) else error
+        raise UserError(
+            f"--scheduler {address}: no Dask scheduler could be reached ({cause}). Give the "
+            "address that `dask scheduler` printed, as in tcp://HOST:8786, or leave the option "
+            "out to use this machine."
+        ) from None
+    try:
+        with _scheduler_alive(address):
+            _check_workers(client)
+        yield client
+    finally:
+        with suppress(OSError):
+            client.close(timeout=_CONNECT_SECONDS)
+
+
+def _check_workers(client: Any) -> None:
+    # Dask sends a function that is not importable as bytecode, which only one Python can run.
+    for worker, versions in client.get_versions()["workers"].items():
+        theirs = ".".join(versions["packages"]["python"].split(".")[:2])
+        if theirs != _PYTHON:
+            raise UserError(
+                f"The Dask worker {worker} has Python {theirs}, and this command {_PYTHON}. "
+                "Start the workers from an environment like this one."
+            )
+    for worker, reply in client.run(_envoy(), None, None, on_error="ignore").items():
+        _require_version(reply[0], f"The Dask worker {worker}")
+
+
+def _require_version(theirs: str | None, who: str) -> None:
+    if theirs != __version__:
+        found = f"has msltool {theirs}" if theirs else "cannot import msltool"
+        raise UserError(
+            f"{who} {found}, and this command is version {__version__}. Install that version "
+            "where the workers run, and start them again."
+        )
+
+
+def _envoy() -> Callable[[Any, Any], tuple[str | None, bytes | None]]:
+    """The function that Dask runs: a local one, so that it needs no msltool to be unpickled.
+
+    It names the worker's version with every reply, since a worker may join at any time.
+    """
+    ours = __version__
+
+    def run(order: Any, shared: Any) -> tuple[str | None, bytes | None]:
+        try:
+            from msltool.version import __version__ as theirs
+        except ImportError:
+            return None, None
+        if theirs != ours or order is None:
+            return theirs, None
+        from msltool.experiments import cluster
+
+        return theirs, cluster.perform_on_worker(shared, order)
+
+    return run
+
+
+def perform_on_worker(shared: bytes, order: bytes) -> bytes:
+    _limit_blas()
+    return perform(shared, order)
+
+
+@cache
+def _limit_blas() -> None:
+    """For good, as Dask's nanny does: a worker's threads cannot each set and restore a limit."""
+    import numpy  # noqa: F401 (only a loaded BLAS can be limited)
+
+    threadpool_limits(1, "blas")
+
+
+@contextmanager
+def _scheduler_alive(address: str) -> Iterator[None]:
+    from distributed.client import ClosedClientError
+
+    try:
+        yield
+    except (OSError, CancelledError, ClosedClientError):
+        raise UserError(
+            f"--scheduler {address}: the connection was lost. Run the same command again; it "
+            "goes on from what is in the output folder."
+        ) from None
+
+
+class ClusterPool:
+    """The scheduler itself runs a lost worker's tasks again."""
+
+    def __init__(self, client: Any, threads: int) -> None:
+        self._client, self._threads, self._run = client, threads, _envoy()
+        self._address = client.scheduler.address
+        self._parcels: dict[str, Any] = {}  # futures by digest, the oldest first
+        self._running: dict[Any, Hashable] = {}
+        self._ended: SimpleQueue[Any] = SimpleQueue()
+        self._size, self._counted = 1, -float("inf")
+
+    def room(self) -> int:
+        if time.monotonic() - self._counted > _CENSUS_SECONDS:
+            with _scheduler_alive(self._address):
+                if self._client.status != "running":
+                    raise ConnectionError
+                size = sum(self._client.nthreads().values())
+            if self._size and not size:
+                announce(f"The scheduler at {self._address} has no workers. Waiting for one.")
+            self._size, self._counted = size, time.monotonic()
+        return _TASKS_PER_THREAD * max(self._size, 1)
+
+    def submit(self, tasks: Sequence[Task]) -> None:
+        with _scheduler_alive(self._address), warnings.catch_warnings():
+            warnings.filterwarnings("ignore", "Sending large graph")
+            for parcel, members in groupby(tasks, lambda task: task.parcel):
+                group = list(members)
+                futures = self._client.map(
+                    self._run,
+                    [task.order(self._threads) for task in group],
+                    key=[(f"msltool_{parcel.digest[:8]}", uuid.uuid4().hex) for _ in group],
+                    shared=self._sent(parcel),
+                )
+                for future, task in zip(futures, group, strict=True):
+                    self._running[future] = task.key
+                    future.add_done_callback(self._ended.put)
+
+    def finished(self) -> list[tuple[Hashable, Any]]:
+        futures: list[Any] = []
+        while not futures:
+            self.room()
+            with suppress(Empty):
+                futures.append(self._ended.get(timeout=_CENSUS_SECONDS))
+        while not self._ended.empty():
+            futures.append(self._ended.get())
+        with _scheduler_alive(self._address):
+            return self._collect(futures)
+
+    def close(self) -> None:
+        for future in (*self._running, *self._parcels.values()):
+            future.release()
+
+    def _sent(self, parcel: Parcel) -> Any:
+        """As a task's result: unlike scattered data, the scheduler can supply that again."""
+        if parcel.digest not in self._parcels:
+            key = ("msltool_data", uuid.uuid4().hex)
+            self._parcels[parcel.digest] = self._client.submit(bytes, parcel.content, key=key)
+            if len(self._parcels) > _KEPT_PARCELS:
+                del self._parcels[next(iter(self._parcels))]
+        return self._parcels[parcel.digest]
+
+    def _collect(self, futures: list[Any]) -> list[tuple[Hashable, Any]]:
+        from distributed import KilledWorker
+
+        try:
+            replies = self._client.gather(futures)
+        except KilledWorker:
+            if len(futures) == 1:
+                return [(self._running.pop(futures[0]), LOST)]
+            return [ended for future in futures for ended in self._collect([future])]
+        for version, _ in replies:
+            _require_version(version, "A Dask worker that joined later")
+        pairs = zip(futures, replies, strict=True)
+        return [(self._running.pop(future), pickle.loads(reply)) for future, (_, reply) in pairs]
