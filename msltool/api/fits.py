@@ -85,11 +85,11 @@ def obtain_fit(
     if out is True and source.folder and not settings:
         out = source.folder
     if source.result is not None and reuse and not settings:
-        _require_own_data(source.result, prepared)
-    result, folder = _reusable(prepared, out) if reuse else (None, None)
+        require_own_data(source.result, prepared)
+    result, folder = reusable_fit(prepared, out) if reuse else (None, None)
     if result is None:
         folder = output_folder(out, source.name, [source], STANDARD_FILES)
-        result = _fit_into(prepared, folder)
+        result = fit_into(prepared, folder)
     report(result.warnings)
     return Fit(source, prepared.table, prepared.model, prepared.seconds, result, folder)
 
@@ -100,7 +100,7 @@ def report(notices: Iterable[Notice]) -> None:
         conclude(notice.message, logging.WARNING)
 
 
-def _fit_into(prepared: Prepared, folder: Path | None) -> Result:
+def fit_into(prepared: Prepared, folder: Path | None) -> Result:
     if folder is None:
         return timed_fit(prepared)
     source = prepared.source
@@ -140,7 +140,7 @@ def timed_fit(
     return result.model_copy(update={"seconds": seconds})
 
 
-def _reusable(prepared: Prepared, out: Out) -> tuple[Result | None, Path | None]:
+def reusable_fit(prepared: Prepared, out: Out) -> tuple[Result | None, Path | None]:
     source, digest = prepared.source, prepared.model.data.source.digest
     if source.result is not None and not difference(source.result, source.spec, digest):
         return source.result, None
@@ -176,7 +176,7 @@ def difference(result: Result, spec: Spec, digest: str) -> str | None:
     return None
 
 
-def _require_own_data(result: Result, prepared: Prepared) -> None:
+def require_own_data(result: Result, prepared: Prepared) -> None:
     """A result that is handed in must not be swapped, unasked, for a fit of other data."""
     if result.data.sha256 != prepared.model.data.source.digest:
         raise UserError(
