@@ -55,6 +55,7 @@ def sampler_fields(sampler: Sampler, method: Method) -> dict[str, Any]:
     if method.rule == "draws":
         fields |= {key: getattr(sampler, key) for key in ("sequence", "antithetic", "dispersion")}
         fields |= {"tails": sampler.tails or "normal", "bandwidth": sampler.bandwidth}  # type: ignore[dict-item]
+        fields |= {"proposal": sampler.proposal} if sampler.proposal != "mode" else {}
     return fields | {"seed": sampler.seed}
 
 

@@ -7,12 +7,12 @@ from msltool.errors import Notice
 from msltool.estimators.assessment import with_nodes
 from msltool.models.base import Model
 from msltool.simulators.rules import antithetic_set
-from msltool.simulators.sampler import Method, Sampler
+from msltool.simulators.sampler import Method, Sampler, Tuning
 from msltool.spec.schema import SimulationSpec
 
 MOST_POINTS = 2**26  # per unit; one evaluation then takes minutes on the smallest data
 MOST_MIRRORED_DIMENSIONS = 16
-_DRAW_KEYS = ("sequence", "antithetic", "dispersion", "tails")
+_DRAW_KEYS = ("sequence", "antithetic", "dispersion", "tails", "proposal")
 
 
 def _stated(settings: SimulationSpec, keys: tuple[str, ...]) -> list[str]:
@@ -41,6 +41,11 @@ def allowed_methods(model: Model[Any], settings: SimulationSpec | None = None) -
                 f'"{settings.method}" has no derivative to maximise by. Choose from: {usable}.'
             )
             raise model.spec.error("simulation.method", message)
+    if settings.proposal == "moments":
+        found = [m for m in found if m.rule == "draws" and _open_tunings(settings, m)]
+        if not found:
+            message = "`moments` serves a mixed logit under `tilted` or `simple`. Remove this key."
+            raise model.spec.error("simulation.proposal", message)
     for method in found:
         _check_size(model, settings, method)
     return found
@@ -110,7 +115,7 @@ def samplers(settings: SimulationSpec, method: Method, points: int) -> list[Samp
     if method.rule != "draws":
         return [base]
     found = []
-    for tuning in method.tunings:
+    for tuning in _open_tunings(settings, method):
         if settings.dispersion != "auto":
             tuning = replace(tuning, dispersion=settings.dispersion)
         if settings.tails != "auto":
@@ -125,10 +130,18 @@ def samplers(settings: SimulationSpec, method: Method, points: int) -> list[Samp
             antithetic=tuning.antithetic,
             dispersion=tuning.dispersion,
             tails=tuning.tails,
+            proposal=tuning.proposal,
             bandwidth=None if settings.bandwidth == "auto" else settings.bandwidth,
         )
         found.append(with_draws(sampler, method, points))
     return list(dict.fromkeys(found))
+
+
+def _open_tunings(settings: SimulationSpec, method: Method) -> list[Tuning]:
+    proposal = settings.proposal
+    if proposal == "auto" and _stated(settings, ("dispersion", "tails")):
+        proposal = "mode"
+    return [tuning for tuning in method.tunings if proposal in ("auto", tuning.proposal)]
 
 
 def with_draws(sampler: Sampler, method: Method, draws: int) -> Sampler:

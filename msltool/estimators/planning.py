@@ -22,6 +22,7 @@ _MARGIN = 0.8  # aim a little under the tolerance: a second attempt costs more t
 _NODES_MARGIN = 0.2  # more nodes gain digits for little
 _LONGEST_LEAP = 32  # beyond this factor, measure again before trusting the rate
 _PILOT_REPLICATES = 1000  # numbered apart from those that will judge the winner
+_WORTH_MATCHING = 256  # draws; where fewer will do, matching moments costs more than it saves
 _REPLICATION_COST = 1.5  # draws also pay for their replicates
 
 
@@ -155,13 +156,16 @@ def _draw_plans(
         return [Plan(with_draws(candidates[0], method, final), 0.0)]
     if not sized and _REPLICATION_COST * _cost(method, 4 * LEAST_DRAWS) > bound:
         return []
-    plans = []
+    plans, least = [], np.inf
     for candidate in candidates:
+        if candidate.proposal == "moments" and least <= _WORTH_MATCHING:
+            continue
         progress.step(f"Trying the {method.name} sampler")
         count = max(4, replicate_count(assess.problem) // 2)
         pilot = assess(candidate, count, _PILOT_REPLICATES)
         needed = draws_needed([pilot], method, _MARGIN * settings.tolerance)
         needed = max(needed, 4 * candidate.draws) * 4 if pilot.degenerate else needed
+        least = min(least, needed)
         if sized:
             plans.append(Plan(with_draws(candidate, method, final), needed))
             continue

@@ -50,6 +50,23 @@ class Covariance(Block):
         """Reported values with these standard deviations and no correlation."""
         return dict(zip(self.names, [*sds, *[0.0] * len(self._slot)], strict=True))
 
+    def even_start(self, regressors: Floats, correlate: bool = True) -> dict[str, float]:
+        """Reported values under which each orthonormal mix of these columns varies by 1.
+
+        Correlated coefficients of near-collinear regressors vary along their ridge; a search from
+        no correlation can stall at a singular matrix on its way there.
+        """
+        products = regressors.T @ regressors
+        covariance = np.diag(1 / np.diag(products))
+        for group in self._groups if correlate else ():
+            covariance[np.ix_(group, group)] = np.linalg.inv(products[np.ix_(group, group)])
+        sds = np.sqrt(np.diag(covariance))
+        cors = {
+            self.names[slot]: covariance[i, j] / sds[i] / sds[j]
+            for (i, j), slot in self._slot.items()
+        }
+        return self.start(sds) | cors
+
     def limits(self, slot: int) -> tuple[float, float]:
         return (0.0, np.inf) if slot < self.dimensions else (-1.0, 1.0)
 

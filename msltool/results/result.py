@@ -56,6 +56,7 @@ class Simulation(Record):
     antithetic: str | None = None
     dispersion: float | None = None
     tails: float | str | None = None
+    proposal: str | None = None  # `moments`, where the proposal was matched to them
     bandwidth: float | None = None
     seed: int
     tolerance: float

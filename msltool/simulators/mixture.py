@@ -9,20 +9,29 @@ def wide_tunings(dimensions: int) -> tuple[Tuning, ...]:
     """Proposals for a pilot to try. Each dimension's widening costs weight, so many get less."""
     spare = (6 / max(dimensions, 2)) ** 0.5
     return (
-        Tuning(round(1 + 0.1 * spare, 2), round(12 / spare)),
-        Tuning(round(1 + 0.25 * spare, 2)),
-        Tuning(1.0, round(6 / spare)),
-        Tuning(round(1 + 0.05 * spare, 2), round(30 / spare)),
+        Tuning(round(1 + 0.3 * spare, 2), round(14 / spare)),
+        Tuning(round(1 + 0.3 * spare, 2), max(4, round(5 / spare))),
+        Tuning(round(1 + 0.1 * spare, 2), round(16 / spare)),
     )
 
 
-def mixture_methods(dimensions: int, mode_cost: float, smooth: bool = True) -> tuple[Method, ...]:
-    """`mode_cost` is that of finding and following a unit's mode, in points."""
+def _matched_tuning(dimensions: int) -> Tuning:
+    spare = (6 / max(dimensions, 2)) ** 0.5
+    return Tuning(round(1 + 0.17 * spare, 2), round(8 / spare), proposal="moments")
+
+
+def mixture_methods(
+    dimensions: int, mode_cost: float, smooth: bool = True, matches: bool = False
+) -> tuple[Method, ...]:
+    """`mode_cost` is that of finding and following a unit's mode, in points.
+
+    `matches` declares that the model can match a proposal to the posterior's moments.
+    """
 
     def method(name: str, rule: str, **settings: object) -> Method:
         return Method(name, rule, dimensions, smooth=smooth, **settings)  # type: ignore[arg-type]
 
-    wide = wide_tunings(dimensions)
+    wide = (*wide_tunings(dimensions), *[_matched_tuning(dimensions)] * matches)
     few = dimensions <= _MOST_QUADRATURE_DIMENSIONS and smooth
     tilted = method("tilted", "draws", overhead=mode_cost, tunings=wide)
     quadrature = method("quadrature", "nodes", overhead=mode_cost, automatic=few)

@@ -17,6 +17,7 @@ class Sampler:
     tails: float | None = None  # degrees of freedom; None for normal tails
     bandwidth: float | None = None
     seed: int = 0
+    proposal: str = "mode"  # or "moments": see simulators/matching.py
     replicate: int = 0  # 0 is the fit's own randomisation; the others are independent of it
 
 
@@ -27,6 +28,7 @@ class Tuning:
     dispersion: float = 1.0
     tails: float | None = None
     antithetic: str = "none"
+    proposal: str = "mode"
 
 
 @dataclass(frozen=True)

@@ -68,6 +68,12 @@ class SimulationSpec(Section):
     tails: Literal["auto", "normal"] | Positive = Field(
         default="auto", description="The proposal's tails: normal, or a t's degrees of freedom."
     )
+    proposal: Literal["auto", "mode", "moments"] = Field(
+        default="auto",
+        description="What a mixed logit's `tilted` or `simple` proposal matches: the posterior's "
+        "mode and curvature, or its mean and covariance. A stated `dispersion` or `tails` makes "
+        "`auto` the mode.",
+    )
     bandwidth: Auto | Positive = Field(
         default="auto", description="The width of the logit kernel under `smoothed`."
     )

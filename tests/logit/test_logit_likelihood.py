@@ -16,6 +16,8 @@ SAMPLERS = [
     Sampler("simple", 32, dispersion=1.2),
     Sampler("tilted", 32, dispersion=1.2),
     Sampler("tilted", 32, tails=5, antithetic="pairs", sequence="halton"),
+    Sampler("tilted", 32, tails=8, proposal="moments"),
+    Sampler("simple", 32, tails=8, proposal="moments"),
     Sampler("laplace"),
     Sampler("quadrature", 16, nodes=4),
 ]
@@ -88,6 +90,10 @@ def test_correlated_money_space_and_conditional_moments_equal_a_sum_over_a_grid(
     natural, sampler = natural_at(model), Sampler("quadrature", 41**2, nodes=41)
     found = model.likelihood(sampler, natural)(natural).log_likelihood
     np.testing.assert_allclose(found, expected, atol=1e-5)
+
+    matched = Sampler("tilted", 2**14, tails=8, proposal="moments")
+    found = model.likelihood(matched, natural + 0.1)(natural).log_likelihood
+    np.testing.assert_allclose(found, expected, atol=1e-3)
 
     posterior = np.exp(terms - expected[:, None])
     table = model.describe(natural, sampler).tables["conditional_coefficients"]

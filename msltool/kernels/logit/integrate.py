@@ -24,6 +24,8 @@ from msltool.types import Floats, Ints
 
 # Rows of the per-draw scratch.
 _U, _SHAPE, _SHAPE_1, _BETA, _LINK_1, _COEFFICIENT, _BAR, _U_BAR, SCRATCH_ROWS = range(9)
+# Besides the score: its derivatives in the mode and root, or the posterior means of z and of zz'.
+NOTHING, DERIVATIVES, MOMENTS = range(3)
 _SAFE = 1e150  # the product of two numbers below it is finite
 
 
@@ -113,7 +115,7 @@ def integrate(
     first: int,
     modes: Floats,  # (units, q)
     roots: Floats,  # (units, q, q)
-    moving: bool,  # whether the score is to follow them
+    extra: int,  # what the averages hold for them
     points: Floats,
     log_weights: Floats,
     scratch: Floats,  # (SCRATCH_ROWS, n + 1, WIDTH)
@@ -191,11 +193,13 @@ def integrate(
                 _add(sums, by_beta + n + k, weight * beta * beta)
                 for d in range(min(k + 1, q)):
                     _add(sums, by_factor + k * q + d, bar * load(scratch, (_SHAPE, d)))
-            for d in range(q if moving else 0):
+            for d in range(0 if extra == NOTHING else q):
                 bar = splat(0.0)
                 for k in range(d, n):
                     bar += factor[k, d] * load(scratch, (_BAR, k))
                 bar = bar * load(scratch, (_SHAPE_1, d)) - weight * load(scratch, (_U, d))
+                if extra == MOMENTS:
+                    bar = weight * load(z, d)
                 _add(sums, by_mode + d, bar)
                 for e in range(d, q):
                     _add(sums, by_root + d * q + e, bar * load(z, e))

@@ -1,14 +1,16 @@
 """The mixed logit's likelihood: proposals, the sum over points, and the score."""
 
+import math
 from dataclasses import dataclass
 
 import numpy as np
 
 from msltool.kernels.lanes import aligned
 from msltool.kernels.logit.choices import Choices
-from msltool.kernels.logit.integrate import SCRATCH_ROWS, integrate
+from msltool.kernels.logit.integrate import DERIVATIVES, MOMENTS, NOTHING, SCRATCH_ROWS, integrate
 from msltool.kernels.logit.mixing import Mixing
 from msltool.kernels.logit.proposal import Workspace, find_modes, follow_modes, workspace
+from msltool.simulators.matching import Correction
 from msltool.simulators.rules import Points, Rule
 from msltool.simulators.sweep import Integrals, Sums, Sweep, split_units
 from msltool.threads import run_tasks
@@ -63,25 +65,23 @@ class LogitIntegral:
         run_tasks(work, self._runs)
         return Proposal(modes, roots)
 
-    def terms(self, mixing: Mixing, proposal: Proposal, sweep: Sweep, moving: bool) -> Terms:
-        n, q, count = self._n, self._q, len(mixing.means)
-        ends = np.cumsum([count, n * q, q, q * q, 2 * n])
-
-        def add_up(run: slice, points: Points) -> Sums:
-            units, rows = run.stop - run.start, self._rows[run].max()
-            sums = Sums(np.empty(units), np.empty(units), np.empty((units, ends[-1])))
-            scratch = aligned(SCRATCH_ROWS, n + 1), aligned(2, rows), aligned(ends[-1] + rows)
-            where = run.start, proposal.modes[run], proposal.roots[run], moving
-            drawn = points.values, points.log_weights
-            integrate(self._choices, mixing, *where, *drawn, *scratch, np.empty(rows), *sums)
-            return sums
-
-        integrals = sweep.run(add_up)
-        units = len(self._rows)
-        by_means, by_factor, by_mode, by_root, moments = (
-            np.ascontiguousarray(part) for part in np.split(integrals.averages, ends[:-1], axis=1)
+    def terms(
+        self,
+        mixing: Mixing,
+        proposal: Proposal,
+        sweep: Sweep,
+        moving: bool,
+        correction: Correction | None,
+    ) -> Terms:
+        """With `moving`, the score follows the proposal as it moves with the parameters."""
+        used = (
+            Proposal(*correction.apply(proposal.modes, proposal.roots)) if correction else proposal
         )
-        by_factor, by_root = by_factor.reshape(units, n, q), by_root.reshape(units, q, q)
+        integrals, by_means, by_factor, by_mode, by_root, moments = self._integrate(
+            mixing, used, sweep, DERIVATIVES if moving else NOTHING
+        )
+        if correction and moving:
+            by_root = correction.root_derivative(by_mode, by_root)
 
         def follow(run: slice) -> None:
             arrays = proposal.modes, proposal.roots, by_mode, by_root, by_means, by_factor
@@ -90,9 +90,35 @@ class LogitIntegral:
 
         if moving:
             run_tasks(follow, self._runs)
-        log_volume = np.log(np.diagonal(proposal.roots, axis1=1, axis2=2)).sum(axis=1)
-        value = integrals.log_value + log_volume
-        return Terms(integrals, value, by_means, by_factor, moments.reshape(units, 2, n))
+        log_volume = np.log(np.diagonal(used.roots, axis1=1, axis2=2)).sum(axis=1)
+        return Terms(integrals, integrals.log_value + log_volume, by_means, by_factor, moments)
+
+    def point_moments(
+        self, mixing: Mixing, proposal: Proposal, sweep: Sweep
+    ) -> tuple[Floats, Floats, Floats]:
+        """The posterior means of the rule's z and zz', and the effective draws behind them."""
+        integrals, _, _, first, second, _ = self._integrate(mixing, proposal, sweep, MOMENTS)
+        return first, second, integrals.effective
+
+    def _integrate(
+        self, mixing: Mixing, proposal: Proposal, sweep: Sweep, extra: int
+    ) -> tuple[Integrals, *tuple[Floats, ...]]:
+        n, q = self._n, self._q
+        shapes = [(len(mixing.means),), (n, q), (q,), (q, q), (2, n)]
+        ends = np.cumsum([math.prod(shape) for shape in shapes])
+
+        def add_up(run: slice, points: Points) -> Sums:
+            units, rows = run.stop - run.start, self._rows[run].max()
+            sums = Sums(np.empty(units), np.empty(units), np.empty((units, ends[-1])))
+            scratch = aligned(SCRATCH_ROWS, n + 1), aligned(2, rows), aligned(ends[-1] + rows)
+            where = run.start, proposal.modes[run], proposal.roots[run], extra
+            drawn = points.values, points.log_weights
+            integrate(self._choices, mixing, *where, *drawn, *scratch, np.empty(rows), *sums)
+            return sums
+
+        integrals = sweep.run(add_up)
+        parts = zip(np.split(integrals.averages, ends[:-1], axis=1), shapes, strict=True)
+        return integrals, *(part.reshape(len(part), *shape).copy() for part, shape in parts)
 
     def _space(self, run: slice) -> Workspace:
         return workspace(self._rows[run].max(), self._situations[run].max(), self._n, self._q)

@@ -25,13 +25,14 @@ from msltool.models.mixed_logit.integral import MODE_COST, LogitIntegral, Propos
 from msltool.models.mixed_logit.start import starting_point
 from msltool.models.parameters import ParameterMap
 from msltool.simulators.evaluation import Evaluation, Likelihood
+from msltool.simulators.matching import Correction, match_moments
 from msltool.simulators.mixture import mixture_methods
 from msltool.simulators.rules import GaussHermite, normal_rule
 from msltool.simulators.sampler import EXACT, Method, Sampler
 from msltool.spec.schema import Spec
 from msltool.types import Floats
 
-_START_SD = 0.5  # of each typical size: clear of the flat point at zero
+_START_SD = 0.5  # in utility: clear of the flat point at zero
 _CONDITIONAL_DRAWS = 256
 _SOFTNESS = 0.25  # in utility: the rounding of a censored coefficient's corner in the proposal
 
@@ -64,9 +65,14 @@ class MixedLogit(Model[ChoiceData]):
             self._price if money else None,
         )
         self.notices = self._start.notices
-        self._typical = self._start.typical[: len(random)]
-        self._covariance = random_covariance(spec, [names[k] for k in random], self._typical)
-        root = (contrasts.root @ self._start.slopes)[:, self._places]
+        typical = self._start.typical[: len(random)]
+        self._covariance = random_covariance(spec, [names[k] for k in random], typical)
+        root = contrasts.root @ self._start.slopes
+        logged = np.array(["lognormal" in kind for kind in distributions[: len(random)]])
+        self._root = root[:, : len(random)] / np.where(
+            logged, np.linalg.norm(root, axis=0)[: len(random)], 1
+        )
+        root = root[:, self._places]
         blocks = [Coefficients(names, root, is_root=True), self._covariance]
         self.parameters = ParameterMap(blocks).for_spec(spec)
 
@@ -75,16 +81,21 @@ class MixedLogit(Model[ChoiceData]):
         choices = Choices(contrasts.x, contrasts.situation_start, data.unit_start)
         self._integral = LogitIntegral(choices, len(varying), len(random))
         self._anchored: tuple[bytes, Proposal] | None = None
+        self._matched: tuple[tuple[bytes, int], Correction] | None = None
 
     def methods(self) -> tuple[Method, ...]:
         if not self.spec.random:
             return (EXACT,)
         smooth = kinds.CENSORED_NORMAL not in self._kinds
-        return mixture_methods(len(self._dimensions), MODE_COST, smooth)
+        return mixture_methods(len(self._dimensions), MODE_COST, smooth, matches=True)
 
     def start(self) -> dict[str, float]:
         means = zip(self.data.design.names, self._start.means[self._places], strict=True)
-        return dict(means) | self._covariance.start(_START_SD * self._typical)
+        # Correlations of ours might not form a valid matrix with those that the spec gives.
+        stated = any(name.startswith("cor(") for name in (*self.spec.start, *self.spec.fix))
+        return dict(means) | self._covariance.even_start(
+            self._root / _START_SD, correlate=not stated
+        )
 
     def likelihood(self, sampler: Sampler, anchor: Floats) -> Likelihood:
         terms_at = self._terms(sampler, anchor)
@@ -154,12 +165,20 @@ class MixedLogit(Model[ChoiceData]):
         untilted = sampler.method in ("exact", "prior")
         frozen = integral.prior() if untilted else self._proposal(anchor)
         moving = not untilted and sampler.method != "simple"
+        correction = (
+            self._correction(anchor, sampler.seed) if sampler.proposal == "moments" else None
+        )
+
+        # Where a posterior may have several modes, the search must always begin at the same place.
+        one_mode, near = self._price < 0 and not self._kinds.any(), frozen
 
         def terms_at(natural: Floats) -> Terms:
+            nonlocal near
             mixing = self._mixing(natural)
             moved = moving and not np.array_equal(natural, anchor)
-            proposal = integral.tilt(mixing, frozen) if moved else frozen
-            return integral.terms(mixing, proposal, sweep, moving)
+            proposal = integral.tilt(mixing, near) if moved else frozen
+            near = proposal if one_mode else frozen
+            return integral.terms(mixing, proposal, sweep, moving, correction)
 
         return terms_at
 
@@ -176,3 +195,16 @@ class MixedLogit(Model[ChoiceData]):
         if self._anchored is None or self._anchored[0] != anchor.tobytes():
             self._anchored = anchor.tobytes(), self._integral.tilt(self._mixing(anchor))
         return self._anchored[1]
+
+    def _correction(self, anchor: Floats, seed: int) -> Correction:
+        integral, keys, tilted = self._integral, self.data.units.keys, self._proposal(anchor)
+
+        def measure(sampler: Sampler, correction: Correction) -> tuple[Floats, Floats, Floats]:
+            sweep = integral.sweep(normal_rule(sampler, keys, self._dimensions))
+            proposal = Proposal(*correction.apply(tilted.modes, tilted.roots))
+            return integral.point_moments(self._mixing(anchor), proposal, sweep)
+
+        key = anchor.tobytes(), seed
+        if self._matched is None or self._matched[0] != key:
+            self._matched = key, match_moments(measure, len(keys), len(self._dimensions), seed)
+        return self._matched[1]
