@@ -5,6 +5,7 @@ from typing import Any
 
 from msltool.data.arrays import ChoiceData, EquationData, GroupedData
 from msltool.models.base import Model
+from msltool.spec.models import FAMILIES
 from msltool.spec.schema import Spec
 
 MODELS = {
@@ -12,6 +13,10 @@ MODELS = {
     "multinomial_probit": "probit.choice:MultinomialProbit",
     "ranked_probit": "probit.choice:RankedProbit",
     "multivariate_probit": "probit.multivariate:MultivariateProbit",
+} | {
+    name: "random_effects.model:RandomEffects"
+    for name, family in FAMILIES.items()
+    if family.data == "groups"
 }
 
 

@@ -1,20 +1,15 @@
 """The kinds of value that a spec's keys take."""
 
-from typing import Annotated, Any, Literal, TypeAlias
+from typing import TYPE_CHECKING, Annotated, Any, Literal, TypeAlias
 
 from pydantic import BaseModel, BeforeValidator, ConfigDict, Field
 
-ModelName: TypeAlias = Literal[
-    "mixed_logit",
-    "multinomial_probit",
-    "ranked_probit",
-    "multivariate_probit",
-    "random_effects_logit",
-    "random_effects_probit",
-    "random_effects_poisson",
-    "random_effects_linear",
-    "stochastic_volatility",
-]
+from msltool.spec.models import FAMILIES
+
+if TYPE_CHECKING:
+    ModelName: TypeAlias = str
+else:
+    ModelName = Literal[tuple(FAMILIES)]
 ModelAlias: TypeAlias = Literal["mnp", "poisson_heterogeneity"]
 ALIASES = {"mnp": "multinomial_probit", "poisson_heterogeneity": "random_effects_poisson"}
 

@@ -52,7 +52,10 @@ class Rows(NamedTuple):
     outcome: Floats
     detail: Floats  # whatever else the family's density needs of a row
     extra: float  # the family's own parameter
-    heed: float  # 1; or 0 to find the proposal from the prior alone
+    # The proposal sees an observed row's g as a weighted sum of g(eta + spread * node).
+    spread: Floats
+    nodes: Floats
+    weights: Floats
 
 
 class Proposal(NamedTuple):

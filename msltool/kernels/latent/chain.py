@@ -10,7 +10,7 @@ more nodes as c nears 1, and so a standard deviation of zero is an ordinary poin
 import math
 from typing import Any, NamedTuple
 
-from msltool.kernels.compile import routine
+from msltool.kernels.compile import kernel, routine
 from msltool.kernels.elementary import exp
 from msltool.kernels.lanes import WIDTH, load, splat, store, total
 from msltool.kernels.latent.arrays import (
@@ -203,3 +203,10 @@ def smooth_chains(
                 tape[_CORRELATION_BAR, t - 1] = bar
                 _step(correlation, series, terms, series)
         _laplace_chain_backward(chain, g, first, count, tape, out)
+
+
+@kernel
+def run_series(carry: Floats, states: Floats) -> None:
+    """Turns innovations into the states that they drive."""
+    for t in range(1, len(states)):
+        states[t] += carry[t] * states[t - 1]

@@ -2,12 +2,14 @@
 
 from collections.abc import Callable
 from dataclasses import dataclass
+from functools import cache
 from typing import Any
 
 from msltool.kernels.compile import kernel
 from msltool.kernels.latent.arrays import EXPANSION
 from msltool.kernels.latent.chain import smooth_chains
 from msltool.kernels.latent.modes import expand, find_modes
+from msltool.kernels.latent.single import integrate_single
 from msltool.kernels.latent.sums import sum_points
 from msltool.kernels.tracing import Value, lanewise_tuple
 
@@ -27,8 +29,10 @@ class Kernels:
     find_modes: Callable[..., None]
     sum_points: Callable[..., None]
     smooth_chains: Callable[..., None]
+    integrate_single: Callable[..., None]
 
 
+@cache
 def kernels_for(density: Any) -> Kernels:
     def expand_rows(*arguments: Any) -> None:
         expand(density, *arguments)
@@ -42,7 +46,10 @@ def kernels_for(density: Any) -> Kernels:
     def chains(*arguments: Any) -> None:
         smooth_chains(density, *arguments)
 
-    functions = (expand_rows, modes, sums, chains)
+    def single(*arguments: Any) -> None:
+        integrate_single(density, *arguments)
+
+    functions = (expand_rows, modes, sums, chains, single)
     for function in functions:
         # Its cache then follows the family's file, and its symbol differs from other families'.
         function.__module__ = density.__module__

@@ -5,18 +5,7 @@ from typing import Any
 
 from msltool.kernels.compile import routine
 from msltool.kernels.lanes import WIDTH, load, store
-from msltool.kernels.latent.arrays import (
-    EXTRA_SECOND,
-    EXTRA_SLOPE,
-    EXTRA_VALUE,
-    SECOND,
-    SLOPE,
-    THIRD,
-    VALUE,
-    Pattern,
-    Proposal,
-    Rows,
-)
+from msltool.kernels.latent.arrays import EXPANSION, SECOND, SLOPE, VALUE, Pattern, Proposal, Rows
 from msltool.kernels.latent.sparse import factorise, solve
 from msltool.kernels.tracing import where
 from msltool.types import Floats
@@ -25,8 +14,19 @@ from msltool.types import Floats
 _LAST_STEP = 1e-10  # one more step squares it, which is rounding
 _ARRIVED = _LAST_STEP**2
 _NEAR = 1e-5  # from here a step needs no test; one that fails to halve it has met rounding
-_ITERATIONS = 800  # down an exponential wall a step gains 1 in eta, and exp overflows at 710
 _SUFFICIENT = 0.1  # of the gain that the slope promises
+ITERATIONS = 800  # down an exponential wall a step gains 1 in eta, and exp overflows at 710
+
+
+@routine
+def overshot(gain: float, promise: float) -> bool:
+    """Whether a step must be halved."""
+    return promise > _NEAR and not gain >= _SUFFICIENT * promise
+
+
+@routine
+def arrived(before: float, decrement: float) -> bool:
+    return before < _LAST_STEP or decrement < _ARRIVED or before < 2 * decrement < _NEAR
 
 
 @routine
@@ -35,14 +35,17 @@ def expand(density: Any, rows: Rows, first: int, count: int, eta: Floats, out: F
     for at in range(0, count, WIDTH):
         x, row = load(eta, at), first + at
         observed = load(rows.observed, row) > 0
-        g = density(x, load(rows.outcome, row), load(rows.detail, row), rows.extra)
-        store(out, (VALUE, at), where(observed, rows.heed * g[VALUE], -0.5 * x * x))
-        store(out, (SLOPE, at), where(observed, rows.heed * g[SLOPE], -x))
-        store(out, (SECOND, at), where(observed, rows.heed * g[SECOND], -1.0))
-        store(out, (THIRD, at), where(observed, rows.heed * g[THIRD], 0.0))
-        store(out, (EXTRA_VALUE, at), where(observed, rows.heed * g[EXTRA_VALUE], 0.0))
-        store(out, (EXTRA_SLOPE, at), where(observed, rows.heed * g[EXTRA_SLOPE], 0.0))
-        store(out, (EXTRA_SECOND, at), where(observed, rows.heed * g[EXTRA_SECOND], 0.0))
+        for order in range(EXPANSION):
+            store(out, (order, at), 0.0)
+        for k in range(len(rows.nodes)):
+            point = x + rows.nodes[k] * load(rows.spread, row)
+            g = density(point, load(rows.outcome, row), load(rows.detail, row), rows.extra)
+            for order in range(EXPANSION):
+                value = load(out, (order, at)) + rows.weights[k] * g[order]
+                store(out, (order, at), where(observed, value, 0.0))
+        store(out, (VALUE, at), where(observed, load(out, (VALUE, at)), -0.5 * x * x))
+        store(out, (SLOPE, at), where(observed, load(out, (SLOPE, at)), -x))
+        store(out, (SECOND, at), where(observed, load(out, (SECOND, at)), -1.0))
 
 
 @routine
@@ -63,7 +66,7 @@ def find_modes(
         first_row = int(p.row_start[first])
         count = p.row_start[last] - first_row
         best, decrement, length, found = -math.inf, math.inf, 0.0, False
-        for _ in range(_ITERATIONS):
+        for _ in range(ITERATIONS):
             for i in range(count):
                 value = rows.base[first_row + i]
                 for entry in range(p.entry_start[first_row + i], p.entry_start[first_row + i + 1]):
@@ -74,8 +77,7 @@ def find_modes(
             for i in range(count):
                 value += g[VALUE, i]
                 weight[i] = -g[SECOND, i]
-            promise = length * decrement
-            if promise > _NEAR and not value >= best + _SUFFICIENT * promise:
+            if overshot(value - best, length * decrement):
                 length *= 0.5
                 for j in range(first, last):
                     mode[j] -= length * step[j - first]
@@ -83,7 +85,7 @@ def find_modes(
             factorise(p, first, last, rows.loading, weight, factor, work)
             before = decrement
             decrement = solve(p, first, last, rows.loading, factor, g[SLOPE], step)
-            found = before < _LAST_STEP or decrement < _ARRIVED or before < 2 * decrement < _NEAR
+            found = arrived(before, decrement)
             if found or not decrement < math.inf:
                 break
             best, length = value, 1.0

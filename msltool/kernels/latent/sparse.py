@@ -5,6 +5,8 @@
 
 import math
 
+import numpy as np
+
 from msltool.kernels.compile import kernel, routine
 from msltool.kernels.latent.arrays import Pattern
 from msltool.types import Array, Floats, Ints
@@ -130,13 +132,30 @@ def solve(
 
 
 @kernel
-def invert(p: Pattern, factor: Floats, scratch: Floats, out: Floats) -> None:
-    """H^-1 at the cells of L, as the derivative of log det H. `scratch` and `out` start at zero."""
+def invert(
+    p: Pattern,
+    loading: Floats,
+    factor: Floats,
+    scratch: Floats,  # (3, entries) zero on entry
+    by_cell: Floats,  # zero on entry; H^-1 at the cells of L
+    by_row: Floats,  # zero on entry; the variance of each row's eta
+) -> None:
+    """Both are derivatives of log det H."""
     effects = len(p.column_start) - 1
     for j in range(effects):
-        out[p.column_start[j]] = 2 / factor[p.column_start[j]]
-    zero, work = scratch[0], scratch[1]
-    factorise_backward(p, 0, effects, zero, zero, factor, work, out, zero, zero)
+        by_cell[p.column_start[j]] = 2 / factor[p.column_start[j]]
+    factorise_backward(
+        p,
+        np.int64(0),
+        effects,
+        loading,
+        scratch[0],
+        factor,
+        scratch[1],
+        by_cell,
+        scratch[2],
+        by_row,
+    )
     for j in range(effects):
         for cell in range(p.column_start[j] + 1, p.column_start[j + 1]):
-            out[cell] /= 2
+            by_cell[cell] /= 2

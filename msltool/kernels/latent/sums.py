@@ -25,7 +25,7 @@ from msltool.kernels.normal import LOG_SQRT_2PI
 from msltool.kernels.tracing import Value, lanewise, lanewise_tuple, where
 from msltool.types import Floats, Ints
 
-_LOWEST = -1e300  # a running peak starts here: minus infinity would give NaN
+LOWEST = -1e300  # a running peak starts here: minus infinity would give NaN
 _LATTICE_SCALE = 1.8  # of the logistic map: the least error on a normal, with eight nodes
 _TERM, _PEAK, _MASS = range(3)
 
@@ -57,7 +57,7 @@ def _lattice_node(position: Value, count: Value) -> tuple[Value, Value]:
 
 
 @lanewise
-def _weighted(weight: Value, value: Value) -> Value:
+def weighted(weight: Value, value: Value) -> Value:
     """A point so far out that its statistics overflow has no weight."""
     return where(weight > 0, weight * value, 0.0)
 
@@ -150,7 +150,7 @@ def _integrate_inner(
         if level == 0 or j >= p.subtree[k]:  # j is the next one nested in k: begin its integral
             level += 1
             space.effect[level], space.node[level] = j, 0
-            store(sums, (level, _PEAK), _LOWEST)
+            store(sums, (level, _PEAK), LOWEST)
             store(sums, (level, _MASS), 0.0)
         else:  # all that is nested in k is done, at this node of k
             new, mean = space.statistics[level], space.statistics[level - 1]
@@ -164,7 +164,7 @@ def _integrate_inner(
             for at in range(
                 p.effect_statistic[p.subtree[k]] - origin, p.effect_statistic[k + 1] - origin
             ):
-                store(mean, at, _weighted(old, load(mean, at)) + _weighted(share, load(new, at)))
+                store(mean, at, weighted(old, load(mean, at)) + weighted(share, load(new, at)))
             store(sums, (level, _PEAK), peak)
             store(sums, (level, _MASS), mass)
             space.node[level] += 1
@@ -206,12 +206,15 @@ def sum_points(
         offset = int(p.effect_statistic[first]) - int(p.effect_statistic[p.unit_start[first_unit]])
         size = int(p.effect_statistic[last]) - int(p.effect_statistic[first])
         means = averages[offset : offset + size]
-        peak, mass, squares = _LOWEST, 0.0, 0.0
+        peak, mass, squares = LOWEST, 0.0, 0.0
         for block in range(points.shape[1]):
             point = points[own, block]
             for j in range(last - 1, outer - 1, -1):
                 _place(p, proposal.factor, first, j, load(point, last - 1 - j), deviation)
             term = load(log_weights, (own, block))
+            if not rule.shifted:  # a product rule may have dimensions that this unit lacks
+                for spare in range(last - outer, len(point)):
+                    term -= 0.5 * load(point, spare) * load(point, spare)
             if outer > first:
                 term += _integrate_inner(
                     density, p, rows, proposal, first, outer, rule, point, space, moments
@@ -223,7 +226,7 @@ def sum_points(
             mass = keep * mass + total(weight)
             squares = keep * keep * squares + total(weight * weight)
             for at in range(size):
-                means[at] = keep * means[at] + total(_weighted(weight, load(statistics, at)))
+                means[at] = keep * means[at] + total(weighted(weight, load(statistics, at)))
         share = 1 / mass
         for at in range(size):
             means[at] *= share

@@ -8,8 +8,11 @@ import numpy as np
 from msltool.kernels.lanes import WIDTH, aligned
 from msltool.kernels.latent.arrays import EXPANSION, Proposal, Rows
 from msltool.kernels.latent.score import differentiate
+from msltool.kernels.latent.sparse import invert
 from msltool.kernels.latent.sums import InnerRule, Workspace
 from msltool.simulators.latent.integrand import (
+    AT_MODE,
+    UNSEEN,
     Integrand,
     Loadings,
     Outcomes,
@@ -17,12 +20,15 @@ from msltool.simulators.latent.integrand import (
     expand_rows,
 )
 from msltool.simulators.latent.layout import Layout
-from msltool.simulators.rules import Points, Rule
+from msltool.simulators.rules import Points, Rule, gauss_hermite
 from msltool.simulators.sweep import Integrals, Sums, Sweep, split_units
 from msltool.threads import run_tasks
 from msltool.types import Floats
 
 MODE_COST = 50  # of finding a row's mode and following it back, counted in points
+_AVERAGING_NODES = 5  # exact for a density of degree 9; more did not lower the weights' variance
+_AVERAGING_ROUNDS = 4
+_DAMPING = 0.3
 
 
 @dataclass(frozen=True)
@@ -40,16 +46,52 @@ class Engine:
     def __init__(self, outcomes: Outcomes, layout: Layout) -> None:
         self.outcomes, self.layout = outcomes, layout
         self._kernels = outcomes.kernels
-        self._columns = [self._by_row(x) for x in (1.0, outcomes.outcome, outcomes.detail)]
+        columns = 1.0, outcomes.outcome[:-WIDTH], outcomes.detail[:-WIDTH]
+        self._columns = [self._by_row(column) for column in columns]
         self._work = np.diff(layout.unit_statistics)
         self._tasks = split_units(self._work * MODE_COST)
 
-    def tilt(self, integrand: Integrand, start: Floats | None = None, heed: bool = True) -> Tilted:
-        """With the proposal at the posterior's mode; or at the prior's, if not to `heed` the data."""
-        pattern, rows = self.layout.pattern, self._rows(integrand, heed)
-        mode = np.zeros(len(pattern.subtree))
-        if start is not None and np.isfinite(start).all():
-            mode[:] = start
+    def prior(self, integrand: Integrand) -> Tilted:
+        """With a proposal that ignores the outcomes."""
+        return self._find(self._rows(integrand)._replace(nodes=UNSEEN[0], weights=UNSEEN[1]), None)
+
+    def tilt(self, integrand: Integrand, like: Tilted | None = None) -> Tilted:
+        """With the proposal at the posterior's mode; or found from that of `like`, in its way."""
+        if like is None or not np.isfinite(like.proposal.mode).all():
+            return self._find(self._rows(integrand), None)
+        rows = self._rows(integrand)
+        rows = like.rows._replace(base=rows.base, loading=rows.loading, extra=rows.extra)
+        return self._find(rows, like.proposal.mode)
+
+    def efficient(self, tilted: Tilted) -> Tilted:
+        """With a proposal that fits each row's density over its whole range, not at one point.
+
+        This is efficient importance sampling with its regressions done by quadrature: averaging g
+        over the proposal gives the slope and curvature of its least-squares parabola. Any spreads
+        make a valid proposal, so they need not converge.
+        """
+        nodes, log_weights = gauss_hermite(_AVERAGING_NODES)
+        averaged = tilted.rows._replace(nodes=nodes, weights=np.exp(log_weights - nodes**2 / 2))
+        for _ in range(_AVERAGING_ROUNDS):
+            spread = np.sqrt(np.maximum(self.variances(tilted)[1], 0))
+            # Full steps overshoot: a wide row gains curvature, which narrows it.
+            spread = _DAMPING * tilted.rows.spread + (1 - _DAMPING) * spread
+            wider = self._find(averaged._replace(spread=spread), tilted.proposal.mode)
+            if not np.isfinite(wider.proposal.mode).all():
+                break
+            tilted = wider
+        return tilted
+
+    def variances(self, tilted: Tilted) -> tuple[Floats, Floats]:
+        """The proposal's covariance at the cells of its factor, and the variance of each eta."""
+        rows, factor = tilted.rows, tilted.proposal.factor
+        found = np.zeros(len(factor)), np.zeros(len(rows.base))
+        invert(self.layout.pattern, rows.loading, factor, np.zeros((3, len(rows.loading))), *found)
+        return found
+
+    def _find(self, rows: Rows, start: Floats | None) -> Tilted:
+        pattern = self.layout.pattern
+        mode = np.zeros(len(pattern.subtree)) if start is None else start.copy()
         factor = np.full(len(pattern.cell_effect), np.nan)
         proposal = Proposal(mode, factor, np.zeros(len(rows.base)))
 
@@ -63,7 +105,7 @@ class Engine:
 
     def hold(self, integrand: Integrand, proposal: Proposal) -> Tilted:
         """With a proposal that was found at other parameters."""
-        pattern, rows = self.layout.pattern, self._rows(integrand, heed=True)
+        pattern, rows = self.layout.pattern, self._rows(integrand)
         terms = rows.loading[:-1] * proposal.mode[pattern.entry_effect]
         eta = rows.base.copy()
         eta[:-WIDTH] += np.add.reduceat(terms, pattern.entry_start[:-1])
@@ -130,7 +172,7 @@ class Engine:
         loadings = [Loadings(loading_bar[own], loading_bar[prior]) for own, prior in places]
         return Slopes(base_bar[layout.observed_rows], loadings, extra_bar)
 
-    def _rows(self, integrand: Integrand, heed: bool) -> Rows:
+    def _rows(self, integrand: Integrand) -> Rows:
         layout = self.layout
         loading = np.empty(len(layout.pattern.entry_effect) + 1)
         places = zip(layout.observed_entries, layout.prior_entries, strict=True)
@@ -138,7 +180,8 @@ class Engine:
             loading[own], loading[prior] = values
         observed, outcome, detail = self._columns
         base = self._by_row(integrand.base)
-        return Rows(base, loading, observed, outcome, detail, float(integrand.extra), float(heed))
+        extra, spread = float(integrand.extra), np.zeros(len(base))
+        return Rows(base, loading, observed, outcome, detail, extra, spread, *AT_MODE)
 
     def _by_row(self, values: Floats | float) -> Floats:
         """Values of the observed rows in the kernels' order, with zeros for the prior's rows."""

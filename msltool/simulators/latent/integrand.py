@@ -1,4 +1,4 @@
-"""What a model hands to the latent integrals, and what it gets back. Rows are in the data's order."""
+"""What a model hands to the latent integrals and gets back. Rows are in the data's order."""
 
 from collections.abc import Sequence
 from dataclasses import dataclass
@@ -10,6 +10,10 @@ from msltool.kernels.lanes import WIDTH
 from msltool.kernels.latent.arrays import EXPANSION, Rows
 from msltool.kernels.latent.family import Kernels
 from msltool.types import Floats, Ints
+
+# Nodes and weights by which a proposal sees a row's density.
+AT_MODE = np.zeros(1), np.ones(1)
+UNSEEN = np.zeros(0), np.zeros(0)
 
 
 class Loadings(NamedTuple):
@@ -39,7 +43,7 @@ class Slopes:
 
 @dataclass(frozen=True)
 class Outcomes:
-    """The observed rows, with their family's kernels."""
+    """The observed rows, with a block of lanes to spare, and their family's kernels."""
 
     kernels: Kernels
     outcome: Floats
@@ -49,7 +53,7 @@ class Outcomes:
     def expand(self, eta: Floats, extra: float) -> Floats:
         """(EXPANSION, rows and a block to spare): each row's g and its derivatives."""
         ones = np.ones(len(eta) + WIDTH)
-        rows = Rows(ones, ones, ones, padded(self.outcome), padded(self.detail), extra, 1.0)
+        rows = Rows(ones, ones, ones, self.outcome, self.detail, float(extra), ones, *AT_MODE)
         return expand_rows(self.kernels, rows, padded(eta), slice(0, len(eta)))
 
 

@@ -7,7 +7,7 @@ import numpy as np
 
 from msltool.kernels.latent.arrays import PRODUCTS, Pattern
 from msltool.kernels.latent.sparse import trace_fill
-from msltool.simulators.latent.ordering import ABSENT, Effects, elimination_order
+from msltool.simulators.latent.ordering import ABSENT, Effects, effect_counts, elimination_order
 from msltool.types import Array, Ints
 
 
@@ -26,11 +26,9 @@ class Layout:
         order = elimination_order(terms, inner, row_unit)
         self.effects = _pieces(_inverse(order), [term.count for term in terms])
         self.depth = sum(terms[t].slots.shape[1] for t in inner)
-        effect_units = [row_unit[term.some_row] for term in terms]
-        effect_start = _offsets(np.concatenate(effect_units), units)
-        self.inner_sizes = np.zeros(units, np.int64)
-        for t in inner:
-            self.inner_sizes += np.bincount(effect_units[t], minlength=units)
+        counts = np.array([effect_counts(term, unit_start) for term in terms])
+        effect_start = np.concatenate([[0], np.cumsum(counts.sum(axis=0))])
+        self.inner_sizes = counts[list(inner)].sum(axis=0)
         self.outer_sizes = np.diff(effect_start) - self.inner_sizes
 
         row_start, entry_start, entry_effect = self._place_rows(terms, len(order))

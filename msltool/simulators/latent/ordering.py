@@ -37,6 +37,11 @@ class Effects:
         return rows
 
 
+def effect_counts(term: Effects, unit_start: Ints) -> Ints:
+    """How many of the term's effects each unit has."""
+    return np.diff(np.searchsorted(np.sort(term.some_row), unit_start))
+
+
 def is_nested(fine: Ints, coarse: Ints) -> bool:
     """Whether rows that share a code in `fine` share one in `coarse`."""
     owner = np.empty(fine.max() + 1, coarse.dtype)

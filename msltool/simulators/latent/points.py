@@ -4,7 +4,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from msltool.kernels.lanes import aligned
+from msltool.kernels.lanes import WIDTH, aligned
 from msltool.kernels.latent.sums import InnerRule
 from msltool.simulators.latent.layout import Layout
 from msltool.simulators.rules import (
@@ -17,11 +17,22 @@ from msltool.simulators.rules import (
 )
 from msltool.simulators.sampler import Sampler
 from msltool.simulators.sequences import Dimensions
-from msltool.types import Array
+from msltool.types import Array, Ints
 
 # Under draws, an inner effect has a lattice of this many nodes. Its error, a few parts in 10,000
 # on a normal, is random with mean zero, and so is measured and reduced with that of the draws.
 LATTICE_NODES = 8
+
+
+class _Mode(Rule):
+    """Laplace's single node."""
+
+    def __init__(self, dimensions: Ints) -> None:
+        self.size, self.dimensions = 1, dimensions
+
+    def points(self, units: slice, blocks: slice) -> Points:
+        values = np.zeros((1, 1, self.dimensions[units].max(), WIDTH))
+        return Points(values, self._numbers(blocks)[1][None])
 
 
 class _WithShifts(Rule):
@@ -39,17 +50,27 @@ class _WithShifts(Rule):
 
 
 def rules_for(
-    sampler: Sampler, layout: Layout, keys: Array, named: Dimensions | None
+    sampler: Sampler, layout: Layout, keys: Array, named: Dimensions
 ) -> tuple[Rule, InnerRule]:
-    """`named` are the outer dimensions, where every unit has the same."""
+    """`named` are the first outer dimensions, which every unit has."""
     widest = int(layout.outer_sizes.max())
+    if sampler.method in ("exact", "laplace"):  # the one node is the mode, in any dimension
+        return _Mode(layout.outer_sizes), InnerRule(*gauss_hermite(1), shifted=False)
     if sampler.nodes is not None:
         outer: Rule = GaussHermite(sampler.nodes, len(keys), widest)
         return outer, InnerRule(*gauss_hermite(sampler.nodes), shifted=False)
-    outer = NormalDraws(sampler, keys, named or Dimensions.numbered(widest), layout.outer_sizes)
+    dimensions = _extended(named, widest, "outer")
+    outer = NormalDraws(sampler, keys, dimensions, layout.outer_sizes)
     if layout.depth:
-        inner = Dimensions.numbered(int(layout.inner_sizes.max()), "inner")
-        inner = replace(inner, coordinates=inner.coordinates + widest)
+        both = _extended(dimensions, widest + int(layout.inner_sizes.max()), "inner")
+        inner = Dimensions(both.keys[widest:], both.coordinates[widest:])
         shifts = UniformDraws(replace(sampler, antithetic="none"), keys, inner, layout.inner_sizes)
         outer = _WithShifts(outer, shifts)
     return outer, InnerRule(*np.zeros((2, LATTICE_NODES)), shifted=True)
+
+
+def _extended(first: Dimensions, count: int, name: str) -> Dimensions:
+    """`count` dimensions: those given, then numbered ones on the coordinates after theirs."""
+    rest = Dimensions.numbered(count - len(first), name)
+    coordinates = rest.coordinates + first.coordinates.max(initial=-1) + 1
+    return Dimensions(np.append(first.keys, rest.keys), np.append(first.coordinates, coordinates))

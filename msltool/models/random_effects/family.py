@@ -1,0 +1,87 @@
+"""An outcome family: how a row's outcome depends on its linear predictor, eta."""
+
+from abc import ABC, abstractmethod
+from importlib import import_module
+from typing import Any, ClassVar
+
+import numpy as np
+
+from msltool.models.parameters import Block
+from msltool.types import Floats
+
+
+class Family(ABC):
+    """A row's log density is `density` plus `constant`. A family may have one `extra` parameter."""
+
+    density: ClassVar[Any]  # a formula marked with `log_density`
+    gaussian: ClassVar[bool] = False  # the density is a parabola, so Laplace's method is exact
+    # Of the error that, added to eta, gives the outcome or decides its sign.
+    latent_variance: ClassVar[float | None] = None
+
+    @abstractmethod
+    def detail(self, outcome: Floats, trials: Floats) -> Floats:
+        """The third argument of `density`."""
+
+    @abstractmethod
+    def constant(self, outcome: Floats, trials: Floats, extra: float) -> Floats:
+        """The part of each row's log density that is free of eta."""
+
+    def constant_slope(self, outcome: Floats, extra: float) -> Floats:
+        """Its derivative in the extra parameter."""
+        return np.zeros(len(outcome))
+
+    @abstractmethod
+    def rough_eta(self, outcome: Floats, trials: Floats) -> Floats:
+        """A finite eta that suits each outcome, for starting values."""
+
+    @abstractmethod
+    def mean(self, eta: Floats, trials: Floats | float = 1.0) -> Floats:
+        """The outcome's mean given eta."""
+
+    @abstractmethod
+    def draw(self, eta: Floats, trials: Floats, extra: float, rng: np.random.Generator) -> Floats:
+        """An outcome for each eta."""
+
+    def scale(self, residual_sd: float) -> float:
+        """A change in eta that matters, given the spread of `rough_eta` about the regressors."""
+        return 1.0
+
+    def extra(self, scale: float) -> tuple[Block, float] | None:
+        """The extra parameter, and its starting value."""
+        return None
+
+    def residual_variance(self, extra: float) -> float | None:
+        """On the scale of eta, where an intraclass correlation has a meaning."""
+        return self.latent_variance
+
+
+class Binomial(Family):
+    """Successes in some trials. The detail is the number of failures."""
+
+    def detail(self, outcome: Floats, trials: Floats) -> Floats:
+        return trials - outcome
+
+    def constant(self, outcome: Floats, trials: Floats, extra: float) -> Floats:
+        if (trials == 1).all():
+            return np.zeros(len(outcome))
+        return log_factorial(trials) - log_factorial(outcome) - log_factorial(trials - outcome)
+
+    def rough_eta(self, outcome: Floats, trials: Floats) -> Floats:
+        assert self.latent_variance is not None
+        log_odds = np.log((outcome + 0.5) / (trials - outcome + 0.5))
+        return log_odds * np.sqrt(3 * self.latent_variance) / np.pi
+
+    def draw(self, eta: Floats, trials: Floats, extra: float, rng: np.random.Generator) -> Floats:
+        return rng.binomial(trials.astype(np.int64), self.mean(eta)).astype(float)
+
+
+def log_factorial(counts: Floats) -> Floats:
+    from scipy.special import gammaln
+
+    return gammaln(counts + 1)
+
+
+def family_of(model: str) -> Family:
+    name = model.removeprefix("random_effects_")
+    family: Family = import_module(f"{__package__}.families.{name}").FAMILY
+    return family

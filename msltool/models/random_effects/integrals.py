@@ -1,0 +1,200 @@
+"""The ways to integrate the effects out. Each gives the likelihood and the effects' posterior.
+
+Scores have a last column for the family's extra parameter, and leave out the family's constants.
+"""
+
+from abc import ABC, abstractmethod
+from collections.abc import Callable, Sequence
+from dataclasses import replace
+from typing import TypeAlias
+
+import numpy as np
+
+from msltool.kernels.latent import single
+from msltool.kernels.latent.arrays import EXTRA_VALUE, SLOPE, VALUE
+from msltool.kernels.latent.chain import Smoothed
+from msltool.models.random_effects.predictor import Predictor, Values
+from msltool.models.random_effects.series import Series
+from msltool.models.random_effects.terms import Conditional, Grouped, unit_sums
+from msltool.simulators.evaluation import Evaluation
+from msltool.simulators.latent.engine import Engine, Tilted
+from msltool.simulators.latent.hermite_filter import smooth
+from msltool.simulators.latent.integrand import Outcomes
+from msltool.simulators.latent.layout import Layout
+from msltool.simulators.latent.points import rules_for
+from msltool.simulators.latent.posterior import Posterior
+from msltool.simulators.latent.single import SingleEffect
+from msltool.simulators.sampler import Sampler
+from msltool.simulators.sequences import Dimensions
+from msltool.simulators.sweep import Integrals
+from msltool.types import Floats
+
+Evaluate: TypeAlias = Callable[[Values], Evaluation]
+
+
+class Integral(ABC):
+    def __init__(self, predictor: Predictor, outcomes: Outcomes) -> None:
+        self.predictor, self.outcomes = predictor, outcomes
+
+    @abstractmethod
+    def likelihood(self, sampler: Sampler, anchor: Values) -> Evaluate: ...
+
+    @abstractmethod
+    def conditionals(self, sampler: Sampler, values: Values) -> list[Conditional]:
+        """One for each term."""
+
+
+class Plain(Integral):
+    """No random term: each row is a unit."""
+
+    def likelihood(self, sampler: Sampler, anchor: Values) -> Evaluate:
+        def evaluate(values: Values) -> Evaluation:
+            eta = self.predictor.fixed(values)
+            g = self.outcomes.expand(eta, values.extra)[:, : len(eta)]
+            by_coefficient = self.predictor.data.design.values * g[SLOPE, :, None]
+            return Evaluation(g[VALUE], np.column_stack([by_coefficient, g[EXTRA_VALUE]]))
+
+        return evaluate
+
+    def conditionals(self, sampler: Sampler, values: Values) -> list[Conditional]:
+        return []
+
+
+class Single(Integral):
+    """Quadrature over one scalar effect."""
+
+    def __init__(self, predictor: Predictor, outcomes: Outcomes, term: Grouped) -> None:
+        super().__init__(predictor, outcomes)
+        data, self._term = predictor.data, term
+        self._effect = SingleEffect(outcomes, data.design.values, data.offset, term.design[:, 0])
+
+    def _run(self, sampler: Sampler, values: Values, starts: Floats) -> Floats:
+        nodes, sd = sampler.nodes or 1, values.terms[0][0]
+        return self._effect.integrate(nodes, values.coefficients, sd, values.extra, starts)
+
+    def likelihood(self, sampler: Sampler, anchor: Values) -> Evaluate:
+        modes = np.zeros(len(self.predictor.data.units))  # each search starts where the last ended
+        last = single.COEFFICIENT_BARS + len(anchor.coefficients)
+        columns = [*range(single.COEFFICIENT_BARS, last), single.SD_BAR, single.EXTRA_BAR]
+
+        def evaluate(values: Values) -> Evaluation:
+            results = self._run(sampler, values, modes)
+            modes[:] = np.nan_to_num(results[:, single.MODE])
+            return Evaluation(results[:, single.LOG_VALUE], results[:, columns])
+
+        return evaluate
+
+    def conditionals(self, sampler: Sampler, values: Values) -> list[Conditional]:
+        results = self._run(sampler, values, np.zeros(len(self.predictor.data.units)))
+        mean, variance = results[:, single.MEAN, None], results[:, single.VARIANCE, None, None]
+        return [self._term.conditional(values.terms[0], mean, variance)]
+
+
+class Sparse(Integral):
+    """Any terms, under any rule. The `inner` ones are integrated given the others."""
+
+    def __init__(
+        self,
+        predictor: Predictor,
+        outcomes: Outcomes,
+        inner: Sequence[int],
+        named: Dimensions,
+        efficient: Sequence[str],
+    ) -> None:
+        """`named` are a unit's first dimensions. `efficient` methods fit their proposal widely."""
+        super().__init__(predictor, outcomes)
+        self.layout = Layout([term.effects for term in predictor.terms], inner, outcomes.unit_start)
+        self.engine, self._named, self._efficient = Engine(outcomes, self.layout), named, efficient
+        self._anchored: tuple[bytes, Tilted] | None = None
+
+    def anchored(self, sampler: Sampler, anchor: Values) -> Tilted:
+        """The proposal at the anchor, which replicates share and nearby searches start from."""
+        efficient = sampler.method in self._efficient
+        key = np.concatenate([anchor.coefficients, *anchor.terms, [anchor.extra, efficient]])
+        if self._anchored is None or self._anchored[0] != key.tobytes():
+            tilted = self.engine.tilt(self.predictor.integrand(anchor))
+            self._anchored = key.tobytes(), self.engine.efficient(tilted) if efficient else tilted
+        return self._anchored[1]
+
+    def summation(self, sampler: Sampler, moments: bool = False) -> Callable[[Tilted], Integrals]:
+        rules = rules_for(sampler, self.layout, self.predictor.data.units.keys, self._named)
+        return self.engine.summation(*rules, moments)
+
+    def likelihood(self, sampler: Sampler, anchor: Values) -> Evaluate:
+        add_up, engine = self.summation(sampler), self.engine
+        near = None if sampler.method == "prior" else self.anchored(sampler, anchor)
+
+        def evaluate(values: Values) -> Evaluation:
+            integrand = self.predictor.integrand(values)
+            if near is None:
+                tilted = engine.prior(integrand)
+            elif sampler.method == "simple":
+                tilted = engine.hold(integrand, near.proposal)
+            else:
+                tilted = engine.tilt(integrand, near)
+            return self.evaluation(values, tilted, add_up(tilted))
+
+        return evaluate
+
+    def evaluation(
+        self, values: Values, tilted: Tilted, integrals: Integrals, eta_bar: Floats | float = 0.0
+    ) -> Evaluation:
+        slopes, start = self.engine.slopes(tilted, integrals, eta_bar), self.outcomes.unit_start
+        scores = [unit_sums(self.predictor.data.design.values, slopes.base, start)]
+        value = integrals.log_value
+        for (term, own), bar in zip(self.predictor.pairs(values), slopes.loadings, strict=True):
+            value = value + term.log_constant(own, start)
+            scores.append(term.score(own, bar, start))
+        return integrals.evaluation(value, np.column_stack([*scores, slopes.extra]))
+
+    def conditionals(self, sampler: Sampler, values: Values) -> list[Conditional]:
+        tilted, pattern = self.anchored(sampler, values), self.layout.pattern
+        if sampler.draws == 1:
+            posterior = Posterior(pattern, tilted.proposal.mode, self.engine.variances(tilted)[0])
+        else:
+            moments = self.summation(sampler, moments=True)(tilted).averages
+            posterior = Posterior.averaged(pattern, tilted.proposal.mode, moments)
+        found = []
+        for (term, own), places in zip(
+            self.predictor.pairs(values), self.layout.effects, strict=True
+        ):
+            effects = places[term.reported_effects(own)[0]]
+            found.append(term.conditional(own, *posterior.moments(effects)))
+        return found
+
+
+class Filtered(Integral):
+    """Quadrature along one series a unit, as a correction to Laplace's approximation."""
+
+    _LAPLACE = Sampler("laplace")
+
+    def __init__(self, sparse: Sparse, term: Series) -> None:
+        super().__init__(sparse.predictor, sparse.outcomes)
+        self._sparse, self._term = sparse, term
+
+    def _smooth(self, sampler: Sampler, values: Values, tilted: Tilted) -> tuple[Floats, Smoothed]:
+        eta = tilted.proposal.eta[self._sparse.layout.observed_rows]
+        chain = self._term.chain(values.terms[0])
+        return eta, smooth(self.outcomes, eta, values.extra, chain, sampler.nodes or 1)
+
+    def likelihood(self, sampler: Sampler, anchor: Values) -> Evaluate:
+        sparse, starts = self._sparse, self.outcomes.unit_start[:-1]
+        add_up, near = sparse.summation(self._LAPLACE), sparse.anchored(self._LAPLACE, anchor)
+
+        def evaluate(values: Values) -> Evaluation:
+            tilted = sparse.engine.tilt(self.predictor.integrand(values), near)
+            ratio = self._smooth(sampler, values, tilted)[1]
+            laplace = sparse.evaluation(values, tilted, add_up(tilted), ratio.eta_bar)
+            direct = [self._term.chain_score(values.terms[0], ratio), ratio.extra_bar]
+            laplace.score[:, len(values.coefficients) :] += np.add.reduceat(
+                np.column_stack(direct), starts
+            )
+            value = laplace.log_likelihood + np.add.reduceat(ratio.log_ratio, starts)
+            return replace(laplace, log_likelihood=value, effective_draws=None)
+
+        return evaluate
+
+    def conditionals(self, sampler: Sampler, values: Values) -> list[Conditional]:
+        eta, smoothed = self._smooth(sampler, values, self._sparse.anchored(self._LAPLACE, values))
+        mean = eta + smoothed.shift - self.predictor.fixed(values)
+        return [Conditional(mean[:, None], smoothed.variance[:, None, None])]

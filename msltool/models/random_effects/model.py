@@ -1,0 +1,155 @@
+"""Any outcome family with any sum of random terms."""
+
+from dataclasses import replace
+from functools import cached_property
+
+import numpy as np
+
+from msltool.data.arrays import GroupedData
+from msltool.kernels.latent.family import kernels_for
+from msltool.models.base import Description, Model
+from msltool.models.blocks import Coefficients
+from msltool.models.parameters import ParameterMap
+from msltool.models.random_effects.family import family_of
+from msltool.models.random_effects.identification import refuse_confounded
+from msltool.models.random_effects.predictor import Predictor, Values
+from msltool.models.random_effects.series import Walk
+from msltool.models.random_effects.start import Regression
+from msltool.models.random_effects.structure import Structure
+from msltool.models.random_effects.summary import intraclass_correlations, tables
+from msltool.models.random_effects.terms import Conditional
+from msltool.simulators.evaluation import Evaluation, Likelihood
+from msltool.simulators.latent.integrand import Outcomes, padded
+from msltool.simulators.sampler import Method, Sampler
+from msltool.spec.schema import Spec
+from msltool.types import Floats
+
+_START_SD = 0.8  # of all the random terms together, as a share of the family's scale
+_POSTERIOR_NODES = 31  # in one dimension
+_POSTERIOR_DRAWS = 4096  # a conditional mean is then within about 2% of its sd
+_POSTERIOR_WORK = 1e8  # rows times points, about a second
+
+
+class RandomEffects(Model[GroupedData]):
+    """The natural parameters are the coefficients, each term's values, and the family's extra."""
+
+    def __init__(self, spec: Spec, data: GroupedData) -> None:
+        self.spec, self.data, self.n_observations = spec, data, len(data.outcome)
+        family = self.family = family_of(spec.model)
+        known = np.isfinite(data.outcome).all()  # a model that only draws has no outcomes
+        rough = family.rough_eta(data.outcome, data.trials) if known else data.offset
+        regression = Regression.of(spec, data, rough)
+        self._scale = family.scale(regression.residual_sd if known else 1.0)
+        self.predictor = Predictor(data, self._scale)
+        self.terms = self.predictor.terms
+        self._extra = family.extra(self._scale)
+        refuse_confounded(spec, self.predictor, family, self._scale, rough if known else None)
+        blocks = [Coefficients(data.design.names, data.design.values / self._scale)]
+        blocks += [term.block for term in self.terms] + [*(self._extra or ())][:1]
+        self.parameters = ParameterMap(blocks).for_spec(spec)
+        detail = family.detail(data.outcome, data.trials)
+        self.outcomes = Outcomes(
+            kernels_for(family.density), padded(data.outcome), padded(detail), data.unit_start
+        )
+        self.structure = Structure(spec, self.predictor, self.outcomes, family.gaussian)
+        self._last_constants: tuple[float, Floats, Floats] | None = None
+
+    def values(self, natural: Floats) -> Values:
+        coefficients, *rest = self.parameters.split(natural)
+        return Values(coefficients, rest[: len(self.terms)], rest[-1][0] if self._extra else 0.0)
+
+    def methods(self) -> tuple[Method, ...]:
+        return self.structure.methods
+
+    def start(self) -> dict[str, float]:
+        return dict(self._start)
+
+    @cached_property
+    def _start(self) -> dict[str, float]:
+        data, family = self.data, self.family
+        start = {self._extra[0].names[0]: self._extra[1]} if self._extra else {}
+        coefficients = np.zeros(len(data.design.names))
+        if np.isfinite(data.outcome).all():
+            regression = Regression.of(self.spec, data, family.rough_eta(data.outcome, data.trials))
+            coefficients = regression.plain_fit(self.outcomes, next(iter(start.values()), 0.0))
+        if self.terms and family.latent_variance:  # effects flatten a binary model's slopes
+            coefficients *= np.sqrt(1 + _START_SD**2 / family.latent_variance)
+        start |= zip(data.design.names, coefficients, strict=True)
+        stated = self.spec.start | self.spec.fix
+        for term in self.terms:
+            own = term.start(_START_SD * self._scale / np.sqrt(len(self.terms)))
+            correlations = [name for name in own if name.startswith("cor(")]
+            if stated.keys() & correlations:  # only zeros are sure to suit the stated ones
+                own |= dict.fromkeys(correlations, 0.0)
+            start |= own
+        return start
+
+    def likelihood(self, sampler: Sampler, anchor: Floats) -> Likelihood:
+        integral = self.structure.integral(sampler).likelihood(sampler, self.values(anchor))
+
+        def evaluate(natural: Floats) -> Evaluation:
+            values = self.values(natural)
+            found, (constant, slope) = integral(values), self._constants(values.extra)
+            found.score[:, -1] += slope
+            score = found.score[:, : len(natural)]
+            return replace(found, log_likelihood=found.log_likelihood + constant, score=score)
+
+        return evaluate
+
+    def _constants(self, extra: float) -> tuple[Floats, Floats]:
+        """By unit: the family's constants, and their derivative in its extra parameter."""
+        if self._last_constants is None or self._last_constants[0] != extra:
+            data, family, starts = self.data, self.family, self.data.unit_start[:-1]
+            value = np.add.reduceat(family.constant(data.outcome, data.trials, extra), starts)
+            slope = np.add.reduceat(family.constant_slope(data.outcome, extra), starts)
+            self._last_constants = extra, value, slope
+        return self._last_constants[1:]
+
+    def conditionals(self, natural: Floats, sampler: Sampler | None = None) -> list[Conditional]:
+        """Each term given the outcomes. It takes the fit's `sampler` as far as that is exact."""
+        sampler = self._posterior_sampler(sampler)
+        with np.errstate(all="ignore"):
+            return self.structure.integral(sampler).conditionals(sampler, self.values(natural))
+
+    def _posterior_sampler(self, fitted: Sampler | None) -> Sampler:
+        """Moments need more points than a likelihood, whose errors cancel between units."""
+        if self.family.gaussian or not self.terms:
+            return Sampler("laplace", draws=1)
+        methods = {method.name: method for method in self.methods()}
+        if methods["quadrature"].automatic:
+            dimensions = methods["quadrature"].dimensions
+            least = _POSTERIOR_NODES if dimensions == 1 else _POSTERIOR_NODES // dimensions
+            nodes = max(least, (fitted and fitted.nodes) or 1)
+            return Sampler("quadrature", nodes**dimensions, nodes)
+        tilted = methods["tilted"]
+        affordable = _POSTERIOR_WORK / (self.n_observations * tilted.cost)
+        draws = 2 ** int(np.log2(np.clip(affordable, 64, _POSTERIOR_DRAWS)))
+        if fitted is not None and fitted.method == "tilted":
+            return replace(fitted, draws=max(draws, fitted.draws), antithetic="none")
+        return Sampler("tilted", draws, seed=self.spec.simulation.seed)
+
+    def first_values(self, natural: Floats) -> Floats:
+        """(rows,) the first value of each row's walk, at its conditional mean; else zeros."""
+        for t, term in enumerate(self.terms):
+            if isinstance(term, Walk) and np.isfinite(self.data.outcome).all():
+                return term.first_values(self.conditionals(natural)[t])[term.codes]
+        return np.zeros(self.n_observations)
+
+    def draw_outcomes(self, natural: Floats, rng: np.random.Generator) -> Floats:
+        values = self.values(natural)
+        eta = self.predictor.fixed(values) + self.first_values(natural)
+        for term, own in self.predictor.pairs(values):
+            eta += term.draw(own, rng)
+        return self.family.draw(eta, self.data.trials, values.extra, rng)
+
+    def counts(self) -> dict[str, int]:
+        factors = [term.factor for term in self.terms if term.factor]
+        return {f"groups of {factor.name}": len(factor.labels) for factor in factors}
+
+    def describe(self, natural: Floats, sampler: Sampler) -> Description:
+        values = self.values(natural)
+        residual = self.family.residual_variance(values.extra)
+        return Description(
+            intraclass_correlations(self.predictor.pairs(values), residual),
+            tables(self.terms, self.conditionals(natural, sampler)),
+        )

@@ -1,0 +1,173 @@
+"""`ar1` and `rw` terms. Each row has a state, and a row of the prior ties it to the one before."""
+
+from abc import abstractmethod
+from functools import cached_property
+
+import numpy as np
+import pandas as pd
+
+from msltool.data.arrays import SeriesTerm
+from msltool.kernels.latent.chain import Chain, Smoothed, run_series
+from msltool.kernels.normal import LOG_SQRT_2PI
+from msltool.models.blocks import Scale
+from msltool.models.random_effects.autoregression import Autoregression
+from msltool.models.random_effects.terms import Conditional, Term
+from msltool.simulators.latent.integrand import Loadings
+from msltool.simulators.latent.ordering import ABSENT, Effects
+from msltool.types import Floats, Ints
+
+_START_RHO = 0.5  # between neighbouring rows
+
+
+class Series(Term):
+    """A row's state is `carry` times the last, plus a normal innovation; eta gets sd times it."""
+
+    table_name = "series"
+
+    def __init__(self, term: SeriesTerm) -> None:
+        self.factor, self.times, rows = term.factor, term.times, len(term.steps)
+        self.label = f"{term.kind}|{term.factor.name}" if term.factor else term.kind
+        self.codes = term.factor.codes if term.factor else np.zeros(rows, np.int64)
+        self.order = np.lexsort([term.steps, self.codes])  # the rows by series and time
+        self.state = np.argsort(self.order)  # each row's place in that order
+        self.previous = self.order[self.state - 1]
+        self.first = (self.codes[self.previous] != self.codes) | (self.state == 0)
+        self.gaps = np.where(self.first, 1, term.steps - term.steps[self.previous])
+        self._usual_gap = float(np.median(self.gaps[~self.first])) if not self.first.all() else 1.0
+
+    @abstractmethod
+    def transition(self, values: Floats) -> tuple[Floats, Floats]:
+        """Each row's carry, and the variance of its innovation."""
+
+    @abstractmethod
+    def chain(self, values: Floats) -> Chain:
+        """The term as the filter takes it."""
+
+    @abstractmethod
+    def chain_score(self, values: Floats, bar: Smoothed) -> Floats:
+        """(rows, values), from the filter's derivatives."""
+
+    def _prior_slots(self) -> Ints:
+        return np.column_stack([self.state, np.where(self.first, ABSENT, self.state - 1)])
+
+    def _prior_loadings(self, values: Floats) -> Floats:
+        carry, innovation = self.transition(values)
+        return np.column_stack([np.ones(len(carry)), -carry]) / np.sqrt(innovation)[:, None]
+
+    def log_constant(self, values: Floats, unit_start: Ints) -> Floats:
+        return np.add.reduceat(-0.5 * np.log(self.transition(values)[1]), unit_start[:-1])
+
+    def _states(self, values: Floats, shocks: Floats) -> Floats:
+        carry, innovation = self.transition(values)
+        states = (np.sqrt(innovation) * shocks)[self.order]
+        run_series(carry[self.order], states)
+        return states[self.state]
+
+    def table(self, conditional: Conditional) -> pd.DataFrame:
+        groups = self.factor.labels[self.codes].astype(object) if self.factor else None
+        columns = {"term": self.label, "group": groups, "time": self.times.astype(object)}
+        moments = {"mean": conditional.mean[:, 0], "sd": conditional.sd[:, 0]}
+        return pd.DataFrame(columns | moments).iloc[self.order]
+
+
+class Autoregressive(Series):
+    """Its states have variance 1, and its values are the series' own sd and rho."""
+
+    def __init__(self, term: SeriesTerm, scale: float) -> None:
+        super().__init__(term)
+        self.block = Autoregression(self.label, scale)
+
+    @cached_property
+    def effects(self) -> Effects:
+        return Effects(self.state[:, None], self._prior_slots())
+
+    def start(self, sd: float) -> dict[str, float]:
+        rho = _START_RHO ** (1 / self._usual_gap)
+        return dict(zip(self.block.names, [sd * np.sqrt(1 - rho**2), rho], strict=True))
+
+    def transition(self, values: Floats) -> tuple[Floats, Floats]:
+        carry = np.where(self.first, 0.0, values[1] ** self.gaps)
+        return carry, (1 - carry) * (1 + carry)
+
+    def _carry_slope(self, values: Floats) -> Floats:
+        return np.where(self.first, 0.0, self.gaps * values[1] ** (self.gaps - 1))
+
+    def loadings(self, values: Floats) -> Loadings:
+        return Loadings(values[:1], self._prior_loadings(values))
+
+    def score(self, values: Floats, bar: Loadings, unit_start: Ints) -> Floats:
+        carry, innovation = self.transition(values)
+        by_carry = ((carry * bar.prior[:, 0] - bar.prior[:, 1]) / np.sqrt(innovation) + carry) / (
+            innovation
+        )
+        by_row = np.column_stack([bar.observed[:, 0], by_carry * self._carry_slope(values)])
+        return np.add.reduceat(by_row, unit_start[:-1])
+
+    def chain(self, values: Floats) -> Chain:
+        return Chain(*self.transition(values), float(values[0]))
+
+    def chain_score(self, values: Floats, bar: Smoothed) -> Floats:
+        by_carry = bar.carry_bar - 2 * self.transition(values)[0] * bar.innovation_bar
+        return np.column_stack([bar.scale_bar, by_carry * self._carry_slope(values)])
+
+    def variance(self, values: Floats) -> Floats:
+        return np.full(len(self.state), values[0] ** 2)
+
+    def draw(self, values: Floats, rng: np.random.Generator) -> Floats:
+        return values[0] * self._states(values, rng.standard_normal(len(self.state)))
+
+    def reported_effects(self, values: Floats) -> tuple[Ints, Floats]:
+        return self.effects.slots, values[None, :1]
+
+
+class Walk(Series):
+    """A standard walk times sd, plus a level with a flat density: sd = 0 is an ordinary point."""
+
+    def __init__(self, term: SeriesTerm, scale: float) -> None:
+        super().__init__(term)
+        # A walk spreads by the root of its length, and is seen through about as many rows.
+        self._step = (len(self.first) / self.first.sum()) ** -0.25 / np.sqrt(self._usual_gap)
+        self.block = Scale(f"sd({self.label})", scale * self._step)
+
+    @cached_property
+    def effects(self) -> Effects:
+        levels = len(self.state) + self.codes
+        return Effects(np.column_stack([self.state, levels]), self._prior_slots())
+
+    def start(self, sd: float) -> dict[str, float]:
+        return {self.block.names[0]: sd * self._step}
+
+    def transition(self, values: Floats) -> tuple[Floats, Floats]:
+        return np.where(self.first, 0.0, 1.0), self.gaps.astype(float)
+
+    def loadings(self, values: Floats) -> Loadings:
+        return Loadings(np.array([values[0], 1.0]), self._prior_loadings(values))
+
+    def log_constant(self, values: Floats, unit_start: Ints) -> Floats:
+        levels = np.add.reduceat(self.first.astype(float), unit_start[:-1])
+        return super().log_constant(values, unit_start) + LOG_SQRT_2PI * levels
+
+    def score(self, values: Floats, bar: Loadings, unit_start: Ints) -> Floats:
+        return np.add.reduceat(bar.observed[:, :1], unit_start[:-1])
+
+    def chain(self, values: Floats) -> Chain:
+        innovation = np.where(self.first, np.inf, values[0] ** 2 * self.gaps)
+        return Chain(np.ones(len(innovation)), innovation, 1.0)
+
+    def chain_score(self, values: Floats, bar: Smoothed) -> Floats:
+        return np.where(self.first, 0.0, 2 * values[0] * self.gaps * bar.innovation_bar)[:, None]
+
+    def variance(self, values: Floats) -> Floats:
+        steps = np.where(self.first, 0.0, np.sqrt(self.gaps))
+        return values[0] ** 2 * self._states(values, steps)
+
+    def draw(self, values: Floats, rng: np.random.Generator) -> Floats:
+        shocks = np.where(self.first, 0.0, rng.standard_normal(len(self.state)))
+        return values[0] * self._states(values, shocks)
+
+    def reported_effects(self, values: Floats) -> tuple[Ints, Floats]:
+        return self.effects.slots, np.array([[values[0], 1.0]])
+
+    def first_values(self, conditional: Conditional) -> Floats:
+        """(series,) the conditional mean of each one's first value."""
+        return conditional.mean[self.order[self.first[self.order]], 0]

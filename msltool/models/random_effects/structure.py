@@ -1,0 +1,115 @@
+"""Which methods a model's terms allow, what they cost, and which integral serves each."""
+
+from functools import cached_property
+
+import numpy as np
+
+from msltool.kernels.lanes import WIDTH
+from msltool.models.random_effects.integrals import Filtered, Integral, Plain, Single, Sparse
+from msltool.models.random_effects.predictor import Predictor
+from msltool.models.random_effects.series import Series, Walk
+from msltool.models.random_effects.terms import Grouped
+from msltool.simulators.latent.engine import MODE_COST
+from msltool.simulators.latent.integrand import Outcomes
+from msltool.simulators.latent.ordering import effect_counts, finest_first, inner_terms
+from msltool.simulators.latent.points import LATTICE_NODES
+from msltool.simulators.mixture import wide_tunings
+from msltool.simulators.sampler import EXACT, Method, Sampler
+from msltool.simulators.sequences import Dimensions
+from msltool.spec.schema import Spec
+
+_DEEPEST = 2  # inner effects in a row: each multiplies the work by its nodes
+_FEW = 3  # effects in a unit, up to which the mode is a good centre and a product rule is cheap
+_FIRST_NESTED_NODES = 7
+_MOST_FILTER_NODES = 127
+
+
+class Structure:
+    """`gaussian` outcomes need no inner rule: one normal proposal is exact."""
+
+    def __init__(
+        self, spec: Spec, predictor: Predictor, outcomes: Outcomes, gaussian: bool
+    ) -> None:
+        self._spec, self._predictor, self._outcomes = spec, predictor, outcomes
+        self._terms, self._gaussian = predictor.terms, gaussian
+        self._only = self._terms[0] if len(self._terms) == 1 else None
+        self._sparse: dict[tuple[int, ...], Sparse] = {}
+
+    @cached_property
+    def _inner(self) -> tuple[int, ...]:
+        if self._gaussian or self._only:
+            return ()
+        return inner_terms([term.effects for term in self._terms], _DEEPEST)
+
+    @cached_property
+    def methods(self) -> tuple[Method, ...]:
+        if not self._terms:
+            return (EXACT,)
+        start = self._outcomes.unit_start
+        counts = np.array([effect_counts(term.effects, start) for term in self._terms])
+        whole = int(counts.sum(axis=0).max())
+        outer = int(np.delete(counts, self._inner, axis=0).sum(axis=0).max())
+        depth = sum(self._terms[t].effects.slots.shape[1] for t in self._inner)
+        exact, many = self._gaussian, whole > _FEW and not self._gaussian
+
+        sampling = {"cost": LATTICE_NODES**depth, "tunings": wide_tunings(outer)}
+        tilted = Method(
+            "tilted",
+            "draws",
+            outer,
+            overhead=MODE_COST,
+            automatic=not exact,
+            anchored=many,
+            **sampling,
+        )
+        if isinstance(self._only, Series):
+            rule = {"dimensions": 1, "max_nodes": _MOST_FILTER_NODES, "first_nodes": WIDTH - 1}
+        else:
+            rule = {"dimensions": outer + depth, "anchored": many}
+            rule["first_nodes"] = _FIRST_NESTED_NODES if depth else 0
+        cheap = rule["dimensions"] <= _FEW and not exact
+        quadrature = Method("quadrature", "nodes", overhead=MODE_COST, automatic=cheap, **rule)
+        found = (
+            [quadrature, tilted] if outer == 1 or rule["dimensions"] == 1 else [tilted, quadrature]
+        )
+        found.append(Method("simple", "draws", outer, automatic=False, anchored=True, **sampling))
+        if not any(isinstance(term, Walk) for term in self._terms):  # a flat prior has no draws
+            found.append(Method("prior", "draws", whole, automatic=False))
+        if exact:
+            return (*found, Method("laplace", "exact", automatic=False), EXACT)
+        return (*found, Method("laplace", "single", whole, automatic=False, consistent=False))
+
+    def integral(self, sampler: Sampler) -> Integral:
+        if not self._terms:
+            return Plain(self._predictor, self._outcomes)
+        if sampler.method in ("exact", "laplace", "quadrature") and self._single:
+            return self._single
+        if sampler.method == "quadrature" and isinstance(self._only, Series):
+            return Filtered(self.sparse(), self._only)
+        return self.sparse(() if sampler.method in ("laplace", "prior") else self._inner)
+
+    @cached_property
+    def _single(self) -> Single | None:
+        if isinstance(self._only, Grouped) and len(self._only.names) == 1:
+            return Single(self._predictor, self._outcomes, self._only)
+        return None
+
+    def sparse(self, inner: tuple[int, ...] = ()) -> Sparse:
+        if inner not in self._sparse:
+            efficient = [method.name for method in self.methods if method.anchored]
+            self._sparse[inner] = Sparse(
+                self._predictor, self._outcomes, inner, self._named(), efficient
+            )
+        return self._sparse[inner]
+
+    def _named(self) -> Dimensions:
+        """The effects that a whole unit shares. They are its first dimensions."""
+        names: list[str] = []
+        for t in reversed(finest_first([term.effects for term in self._terms])):
+            term = self._terms[t]
+            if not isinstance(term, Grouped) or term.effects.levels > len(
+                self._predictor.data.units
+            ):
+                break
+            names += term.labels
+        return Dimensions.named(names, self._spec.simulation.dimensions)

@@ -1,0 +1,40 @@
+"""What a fit's summary and folder say about the random terms."""
+
+from collections import defaultdict
+from collections.abc import Sequence
+
+import numpy as np
+import pandas as pd
+
+from msltool.models.random_effects.series import Walk
+from msltool.models.random_effects.terms import Conditional, Grouped, Term
+from msltool.simulators.latent.ordering import is_nested
+from msltool.types import Floats
+
+
+def intraclass_correlations(
+    pairs: Sequence[tuple[Term, Floats]], residual: float | None
+) -> dict[str, float]:
+    """The correlation of two latent outcomes that share a group, and nothing that is finer.
+
+    There is none where the variance differs between rows, as under a slope or a walk.
+    """
+    groups = [(term, own[0] ** 2) for term, own in pairs if isinstance(term, Grouped)]
+    varies = any(term.names != ("Intercept",) for term, _ in groups)
+    if residual is None or varies or any(isinstance(term, Walk) for term, _ in pairs):
+        return {}
+    total = residual + sum(own[0] ** 2 for _, own in pairs)
+    found = {}
+    for term, _ in groups:
+        codes = term.factor.codes
+        shared = sum(size for other, size in groups if is_nested(codes, other.factor.codes))
+        suffix = f"({term.factor.name})" if len(groups) > 1 else ""
+        found[f"intraclass_correlation{suffix}"] = float(np.divide(shared, total))
+    return found
+
+
+def tables(terms: Sequence[Term], conditionals: Sequence[Conditional]) -> dict[str, pd.DataFrame]:
+    parts = defaultdict(list)
+    for term, conditional in zip(terms, conditionals, strict=True):
+        parts[term.table_name].append(term.table(conditional))
+    return {name: pd.concat(frames, ignore_index=True) for name, frames in parts.items()}

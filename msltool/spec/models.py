@@ -1,0 +1,46 @@
+"""The models, with what each asks of its data.
+
+A random-effects family needs a line here and a file in `models/random_effects/families`.
+"""
+
+from dataclasses import dataclass
+from typing import Literal, TypeAlias
+
+Outcome: TypeAlias = Literal["choice", "ranking", "binary", "count", "real", "shock"]
+
+
+@dataclass(frozen=True)
+class Family:
+    """A model's kind of data and outcome, and the keys that only some models have."""
+
+    data: Literal["choices", "groups", "equations"]
+    outcome: Outcome  # a shock is real with mean zero: the formula gives its log variance
+    keys: tuple[str, ...] = ()
+    probit: bool = False  # integrated as normal rectangles, not as a mixture
+
+
+_CHOICE_KEYS = (
+    "random",
+    "correlated",
+    "data.layout",
+    "data.situation",
+    "data.alternative",
+    "data.alternatives",
+    "data.available",
+    "data.person",
+)
+_PROBIT_KEYS = ("errors", "simulation.bandwidth")
+
+FAMILIES: dict[str, Family] = {
+    "mixed_logit": Family("choices", "choice", (*_CHOICE_KEYS, "wtp")),
+    "multinomial_probit": Family("choices", "choice", _CHOICE_KEYS + _PROBIT_KEYS, probit=True),
+    "ranked_probit": Family("choices", "ranking", _CHOICE_KEYS + _PROBIT_KEYS, probit=True),
+    "multivariate_probit": Family(
+        "equations", "binary", ("data.person", "data.period", *_PROBIT_KEYS), probit=True
+    ),
+    "random_effects_logit": Family("groups", "binary", ("data.trials",)),
+    "random_effects_probit": Family("groups", "binary", ("data.trials",)),
+    "random_effects_poisson": Family("groups", "count"),
+    "random_effects_linear": Family("groups", "real"),
+    "stochastic_volatility": Family("groups", "shock"),
+}
