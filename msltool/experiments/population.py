@@ -1,0 +1,164 @@
+"""A model at known values, from which samples are drawn."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass, replace
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from msltool.data.arrays import ChoiceData, GroupedData
+from msltool.data.export import Rewritten, _response, with_outcome
+from msltool.data.load import Prepared, Table, prepare, read_table
+from msltool.errors import did_you_mean
+from msltool.experiments.generated import generated_rows, stream
+from msltool.models.base import Model
+from msltool.models.registry import build_model
+from msltool.spec.families import FAMILIES
+from msltool.spec.load import load_spec
+from msltool.spec.schema import Spec
+from msltool.types import Array, Floats
+
+_MOST_LISTED = 12
+
+
+@dataclass(frozen=True)
+class Stage:
+    """A model on the regressors of a table, ready to draw at its true values."""
+
+    table: Table
+    model: Model[Any]
+    natural: Floats
+
+    @classmethod
+    def of(cls, spec: Spec, table: Table, data: Prepared, values: Mapping[str, float]) -> "Stage":
+        # The truth may differ from what the spec's own fit holds fixed.
+        fixed = {name: values.get(name, value) for name, value in spec.fix.items()}
+        model = build_model(spec.model_copy(update={"fix": fixed}), data)
+        parameters = model.parameters
+        require_values(spec, parameters.names, {**parameters.fixed, **values})
+        natural = parameters.natural(parameters.internal(values))
+        if not np.isfinite(natural).all():
+            raise spec.error(
+                _values_key(spec),
+                "these values cannot hold together: a correlation is at its limit, or the "
+                "correlations form no valid matrix. Change them.",
+            )
+        return cls(table, model, natural)
+
+    def outcome(self, seed: int) -> Array:
+        spec = self.model.spec
+        try:
+            with np.errstate(all="ignore"):
+                outcome = self.model.draw_outcomes(self.natural, stream(seed, "outcomes"))
+            if FAMILIES[spec.model].outcome == "ranking" or np.isfinite(outcome).all():
+                return outcome
+        except ValueError:  # NumPy refuses a Poisson mean beyond 1e19
+            pass
+        message = "the outcomes overflow at these values. Make them, or the regressors, smaller."
+        raise spec.error(_values_key(spec), message)
+
+    def rewritten(self, outcome: Array) -> Rewritten:
+        return with_outcome(self.model.spec, self.table, self.model.data, outcome)
+
+
+@dataclass(frozen=True)
+class Population:
+    """All that a worker needs to draw samples. It can be pickled."""
+
+    source: Spec
+    values: dict[str, float]  # of every parameter, on the reported scale
+    status: int = 0  # of the fit that gave the values
+    rows: pd.DataFrame | None = None  # a file's; None where `generate` makes them
+    outcome: Array | None = None  # on those rows: it holds a ranking's ties and a walk's level
+
+    @classmethod
+    def of(cls, spec: Spec, stage: Stage, values: dict[str, float], status: int) -> "Population":
+        if stage.table.name == GENERATED:
+            return cls(spec, values, status)
+        outcome = stage.model.data.outcome
+        return cls(spec, values, status, stage.rewritten(outcome).rows, outcome)
+
+    @cached_property
+    def spec(self) -> Spec:
+        """The source's spec, as it reads a sample."""
+        return self.reader(self.source)
+
+    def reader(self, spec: Spec) -> Spec:
+        """A spec for the same data, as it reads a sample: with its response and rows as given."""
+        own_rows = spec.data.where != self.source.data.where
+        settings = _response(spec)[1]
+        return load_spec(spec, [s for s in settings if not (own_rows and s == "data.where=null")])
+
+    def draw(self, seed: int) -> pd.DataFrame:
+        if self.rows is None:
+            table = generated_table(self.source, seed)
+            stage = Stage.of(self.source, table, regressors(self.source, table), self.values)
+        else:
+            stage = self._stage
+        return stage.rewritten(stage.outcome(seed)).rows
+
+    @cached_property
+    def _stage(self) -> Stage:
+        table = read_table(self.spec, self.rows)
+        data = replace(prepare(self.spec, table, outcomes=False), outcome=self.outcome)  # type: ignore[arg-type]
+        return Stage.of(self.spec, table, data, self.values)
+
+    def __getstate__(self) -> dict[str, Any]:
+        return {name: value for name, value in vars(self).items() if name != "_stage"}
+
+
+GENERATED = "the generated data"
+
+
+def generated_table(spec: Spec, seed: int) -> Table:
+    return replace(read_table(spec, generated_rows(spec, seed)), name=GENERATED)
+
+
+def regressors(spec: Spec, table: Table) -> Prepared:
+    """The table's arrays with a made-up response, since a model cannot be built without one."""
+    data = prepare(spec, table, outcomes=False)
+    turn = np.arange(len(data.outcome))
+    outcome: Array
+    if isinstance(data, ChoiceData):
+        sizes = np.diff(data.situation_start)
+        place = (turn + np.arange(len(sizes)).repeat(sizes)) % sizes.repeat(sizes)
+        outcome = place + 1.0 if data.ranked else 1.0 * (place == 0)
+    elif not isinstance(data, GroupedData):
+        outcome = turn % 2 == 0
+    elif FAMILIES[spec.model].outcome in ("binary", "count"):
+        outcome = turn % 2 * data.trials
+    else:
+        outcome = turn % 2 * 2.0 - 1
+    return replace(data, outcome=outcome)  # type: ignore[arg-type]
+
+
+def stated_values(spec: Spec, model: Model[Any]) -> dict[str, float]:
+    """The spec's `generate.values`, checked against the model's parameters."""
+    parameters, values = model.parameters, spec.generate.values if spec.generate else {}
+    for name, value in values.items():
+        key = f"generate.values.{name}"
+        if name not in parameters.names:
+            raise spec.error(key, f"no such parameter. {did_you_mean(name, parameters.names)}")
+        low, high = parameters.limits(name)
+        if not low <= value <= high:
+            message = f"{value:g} is out of range. Give a value from {low:g} to {high:g}."
+            raise spec.error(key, message)
+    return dict(values)
+
+
+def require_values(spec: Spec, names: tuple[str, ...], values: Mapping[str, float]) -> None:
+    if missing := [name for name in names if name not in values]:
+        more = f" and {len(missing) - _MOST_LISTED} more" if len(missing) > _MOST_LISTED else ""
+        raise spec.error(
+            "generate.values",
+            f"there is no value for {', '.join(missing[:_MOST_LISTED])}{more}, and no outcomes "
+            "to estimate one from. Give one for every parameter.",
+        )
+
+
+def _values_key(spec: Spec) -> str:
+    if spec.generate and spec.generate.values:
+        return "generate.values"
+    return "start" if spec.start else "fix" if spec.fix else "formula"
