@@ -25,16 +25,18 @@ DEFAULT_ROOT = Path("results")
 Value = TypeVar("Value")
 
 
-def claim_default_folder(name: str, specs: Sequence[Path], files: Collection[str] = ()) -> Path:
+def claim_default_folder(
+    name: str, specs: Sequence[Path], files: Collection[str] = (), root: Path = DEFAULT_ROOT
+) -> Path:
     """`results/NAME`, or else `results/NAME-2`, ...: the first that is these specs' own or free.
 
     The claim is written at once, so that two runs started together cannot take the same folder.
     A folder where the user has a file of their own named in `files` is passed over.
     """
-    if found := find_default_folder(name, specs):
+    if found := find_default_folder(name, specs, root):
         return found
     for number in count(1):
-        folder = DEFAULT_ROOT / (name if number == 1 else f"{name}-{number}")
+        folder = root / (name if number == 1 else f"{name}-{number}")
         with _writing(folder):
             if (folder.exists() and not folder.is_dir()) or _is_taken(folder, specs, files):
                 continue
@@ -46,17 +48,24 @@ def claim_default_folder(name: str, specs: Sequence[Path], files: Collection[str
     return folder
 
 
-def find_default_folder(name: str, specs: Sequence[Path]) -> Path | None:
+def find_default_folder(name: str, specs: Sequence[Path], root: Path = DEFAULT_ROOT) -> Path | None:
     """The default folder that these specs already own, if there is one."""
     with suppress(OSError):
-        for folder in sorted(DEFAULT_ROOT.iterdir()):
-            stem, _, number = folder.name.rpartition("-")
-            if folder.name == name or (stem == name and number.isdigit()):
-                with suppress(DamagedError):
-                    manifest = read_manifest(folder)
-                    if manifest and manifest.owner == _owner(folder, specs):
-                        return folder
+        for folder in _namesakes(root, name):
+            with suppress(DamagedError):
+                manifest = read_manifest(folder)
+                if manifest and manifest.owner == _owner(folder, specs):
+                    return folder
     return None
+
+
+def _namesakes(root: Path, name: str) -> Iterator[Path]:
+    """`NAME`, then each `NAME-2` and so on that exists. A batch may have thousands of folders."""
+    if (root / name).is_dir():
+        yield root / name
+    prefix = f"{name}-"
+    others = [entry for entry in os.listdir(root) if entry.startswith(prefix)]  # noqa: PTH208
+    yield from (root / entry for entry in sorted(others) if entry.removeprefix(prefix).isdigit())
 
 
 def check_writable(folder: Path, files: Iterable[str]) -> None:
