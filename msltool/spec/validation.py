@@ -1,26 +1,18 @@
 """Plain data to a `Spec`, with pydantic's findings put in the user's terms."""
 
 import re
-from collections.abc import Mapping, Sequence
-from typing import Any
+from collections.abc import Iterator, Mapping, Sequence
+from fnmatch import fnmatchcase
+from typing import Any, get_args, get_origin
 
 from pydantic import ValidationError
 
 from msltool.errors import UserError, did_you_mean
-from msltool.spec.data import DataSpec
-from msltool.spec.estimation import EstimationSpec
 from msltool.spec.families import check_keys
 from msltool.spec.fields import Section
 from msltool.spec.origins import Origins
-from msltool.spec.schema import Blocks, SimulationSpec, Spec
+from msltool.spec.schema import Spec
 
-SECTIONS: dict[str, type[Section]] = {
-    "": Spec,
-    "data": DataSpec,
-    "errors": Blocks,
-    "simulation": SimulationSpec,
-    "estimation": EstimationSpec,
-}
 MOST_FAULTS = 8  # more than a screenful helps nobody
 _SHAPES = {
     "model_type": "a map of key: value",
@@ -53,7 +45,8 @@ def validate(plain: Mapping[str, Any], origins: Origins) -> Spec:
         for fault in error.errors(include_url=False):
             by_key.setdefault(_key_of(fault, plain), []).append(fault)
         # A union reports each of its branches: the deepest one is what the user meant.
-        keys = [k for k in by_key if not any(other.startswith(f"{k}.") for other in by_key)]
+        outer = {key[: dot.start()] for key in by_key for dot in re.finditer(r"\.", key)}
+        keys = [key for key in by_key if key not in outer]
         keys.sort(key=lambda key: by_key[key][0]["type"] != "extra_forbidden")
         lines = [origins.message(key, _explain(key, by_key[key])) for key in keys[:MOST_FAULTS]]
         raise UserError("\n".join(lines)) from None
@@ -69,6 +62,8 @@ def _key_of(fault: Mapping[str, Any], value: Any) -> str:
         if isinstance(value, Mapping) and part in value:
             parts.append(str(part))
             value = value[part]
+        elif isinstance(value, list) and isinstance(part, int) and isinstance(value[part], Mapping):
+            value = value[part]  # a list's items share its key
     if fault["type"] == "missing":
         parts.append(str(fault["loc"][-1]))
     return ".".join(parts)
@@ -76,8 +71,11 @@ def _key_of(fault: Mapping[str, Any], value: Any) -> str:
 
 def _explain(key: str, faults: Sequence[Any]) -> str:
     kind, value = faults[0]["type"], faults[-1]["input"]
+    own = [f["ctx"]["error"] for f in faults if f["type"] == "value_error"]
+    if own and "should be " not in str(own[0]):  # a section's own validator has worded it
+        return str(own[0])
     if kind == "extra_forbidden":
-        return f"no such key. {_nearest_key(key)}"
+        return f"no such key. {_nearest_key(key, str(faults[0]['loc'][-1]))}"
     if kind == "missing":
         return "this key is missing. Add it; `msltool example` has complete specs."
     words = [
@@ -100,12 +98,29 @@ def _explain(key: str, faults: Sequence[Any]) -> str:
     return f"{shown} is not allowed. Give {' or '.join(dict.fromkeys(words + shapes))}{example}."
 
 
-def _nearest_key(key: str) -> str:
-    section, dot, name = key.partition(".")
-    if not dot or section not in SECTIONS:
-        section, name = "", key
-    for other, owner in SECTIONS.items():
-        if name in owner.model_fields:
-            return f"It belongs under {other}." if other else "It belongs at the top level."
-    known = list(SECTIONS[section].model_fields) + ([] if section else ["extends"])
-    return did_you_mean(name, known, most=20)
+def _sections(kind: Any = Spec, key: str = "") -> Iterator[tuple[str, type[Section]]]:
+    """Every section of the schema with its dotted key. A * stands for a name of the user's."""
+    if get_origin(kind) is dict:
+        yield from _sections(get_args(kind)[1], f"{key}.*")
+    elif get_origin(kind):
+        for part in get_args(kind):
+            yield from _sections(part, key)
+    elif isinstance(kind, type) and issubclass(kind, Section):
+        yield key, kind
+        for name, field in kind.model_fields.items():
+            yield from _sections(field.annotation, f"{key}.{field.alias or name}".lstrip("."))
+
+
+def _nearest_key(key: str, name: str) -> str:
+    section = key.removesuffix(name).removesuffix(".")
+    keys: dict[str, list[str]] = {"": ["extends"]}
+    for path, owner in _sections():
+        keys.setdefault(path, []).extend(f.alias or n for n, f in owner.model_fields.items())
+    own = [path for path in keys if fnmatchcase(section, path)]
+    beside = keys[max(own, key=len, default="")]
+    if "." in name:
+        return f"Write it as a map, as in {name.replace('.', ': {', 1)}: ...}}."
+    for path, known in keys.items():
+        if name in known and name not in beside:
+            return f"It belongs under {path}." if path else "It belongs at the top level."
+    return did_you_mean(name, beside, most=20)

@@ -17,6 +17,7 @@ from msltool.errors import UserError
 MAX_BYTES = 256 * 1024  # a spec with 2,000 starting values takes about 60 kB
 MAX_DEPTH = 20  # real specs nest four deep
 MAX_VALUES = 50_000  # counted after aliases are expanded
+TAB_WIDTHS = (2, 4, 8)  # as editors show a tab
 
 _INTEGER = re.compile(r"[-+]?(0|[1-9][0-9]{0,30})")  # 007 is a code, not a number
 _FLOAT = re.compile(r"[-+]?(\.[0-9]+|[0-9]+\.[0-9]*|[0-9]+(?=[eE]))([eE][-+]?[0-9]+)?")
@@ -124,17 +125,37 @@ def _literal_path(match: re.Match[str]) -> str:
     return "{}: '{}'".format(match[1], match[2].replace("'", "''"))
 
 
-def _mend(text: str) -> str:
+def _mend(text: str, tab: int) -> str:
     """Undo what editors and word processors do to a spec. Line numbers stay as they are."""
     text = re.sub(r"\r+\n|\r", "\n", text).rstrip("\x1a").replace("\ufeff", "")
-    text = re.sub(r"^[ \t\xa0]+", lambda m: " " * len(m[0].expandtabs(4)), text, flags=re.MULTILINE)
+    text = re.sub(r"^[ \t\xa0]+", lambda m: " " * len(m[0].expandtabs(tab)), text, flags=re.M)
     text = re.sub(r"""(?<!["'])\t|\t(?!["'])|(?<=:)\xa0""", " ", text)
     return _BARE_SIGN.sub(r"\1'\2'", _QUOTED_PATH.sub(_literal_path, text))
 
 
 def parse_yaml(text: str, name: str) -> tuple[Any, dict[str, int]]:
     """The document's value, and the line of each dotted key."""
-    text = _mend(text)
+    indented = re.search(r"(?:^|\r)( *\t)", text, re.MULTILINE)
+    if not indented:
+        return _parsed(_mend(text, 1), name)
+    readings = []
+    for width in TAB_WIDTHS:
+        try:
+            readings.append(_parsed(_mend(text, width), name))
+        except UserError as error:
+            failure = error
+    if not readings:
+        raise failure
+    if any(reading != readings[0] for reading in readings):
+        line = len(text[: indented.end()].splitlines())
+        raise UserError(
+            f"{name}:{line}: tabs and spaces are mixed, and what belongs under which key depends "
+            "on the width of a tab. Indent with spaces only."
+        )
+    return readings[0]
+
+
+def _parsed(text: str, name: str) -> tuple[Any, dict[str, int]]:
     try:
         node = _Loader(text).get_single_node()
     except yaml.MarkedYAMLError as error:
