@@ -94,7 +94,9 @@ def _inferred(frame: Frame, formula: Formula, ranked: bool) -> Alternatives:
         if not names and not ranked:
             frame.value(response)  # says which column is not there
     else:
-        names = frame.labels(response).names()
+        # Bus and bus would read the same columns, so they are one alternative.
+        names = list({folded(name): name for name in frame.labels(response).names()}.values())
+        names.sort(key=lambda name: (name.isdigit() and len(name), name))
     if not 2 <= len(names) <= MAX_WIDE_ALTERNATIVES:
         raise spec.error(
             "data.alternatives",
@@ -108,7 +110,10 @@ def _inferred(frame: Frame, formula: Formula, ranked: bool) -> Alternatives:
         for name, _ in frame.sources(Use(variable.expression, "formula"))
         if name != "alternative"
     }
-    tags = [tags_of(table, name) for name in read if attribute_columns(table, name, found)]
+    columns = {name: own for name in read if (own := attribute_columns(table, name, found))}
+    if not ranked and names_choice(frame, response) and not frame.defined:
+        _refuse_strays(frame, response, names, list(columns.values()))
+    tags = [tags_of(table, name) for name in columns]
     others = set.intersection(*tags) if tags else set()
     if unseen := sorted(tag for tag in others if folded(tag) not in map(folded, names)):
         raise spec.error(
@@ -117,3 +122,18 @@ def _inferred(frame: Frame, formula: Formula, ranked: bool) -> Alternatives:
             f"alternatives under this key, with or without it: [{', '.join([*names, *unseen])}].",
         )
     return found
+
+
+def _refuse_strays(
+    frame: Frame, response: Use, names: list[str], columns: list[tuple[str | None, ...]]
+) -> None:
+    """A response with no attribute at all may be a slip of the pen, or else an outside option."""
+    bare = [name for name, *own in zip(names, *columns, strict=True) if not any(own)]
+    if bare and columns:
+        labels = frame.labels(response)
+        raise frame.error(
+            spread(positions(labels.names(), bare) >= 0, labels.codes, False),
+            f"{quoted(response.expression.text)} is {listed(map(quoted, bare))}, for which no "
+            "column holds an attribute. Correct it, or list the alternatives under "
+            "data.alternatives: a map gives names to codes, as in {train: 1, car: 2}.",
+        )

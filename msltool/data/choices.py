@@ -105,9 +105,9 @@ class _Reader:
             name = self.known.names[self.alternative(frame)[wrong.argmax()]]
             raise frame.error(
                 wrong,
-                f"the alternative {quoted(name)} is {'ranked' if self.ranked else 'chosen'} but not "
-                f"available ({use.expression.text} is 0). Correct either, or leave the situation "
-                "out with data.where.",
+                f"the alternative {quoted(name)} is {'ranked' if self.ranked else 'chosen'} but "
+                f"not available ({use.expression.text} is 0). Correct either, or leave the "
+                "situation out with data.where.",
             )
         if self.outcomes and not self.ranked:
             ids = Ids.of(frame)
@@ -158,7 +158,7 @@ class _Reader:
         situations = ids.situation.values[ids.situation.codes[start[:-1]]]
         del ids, owner
         known, alternative = self._offered(frame, alternative)
-        design = _design(frame, self.formula, known.names, alternative)
+        design = choice_design(frame, self.formula, known.names, alternative)
         if frame.learning:
             hint_at_person(frame, start)
             refuse_collinear(
@@ -214,7 +214,9 @@ def _ranks(frame: Frame, outcome: Floats, start: Ints) -> Floats:
     return ranks
 
 
-def _design(frame: Frame, formula: Formula, names: tuple[str, ...], alternative: Ints) -> Design:
+def choice_design(
+    frame: Frame, formula: Formula, names: tuple[str, ...], alternative: Ints
+) -> Design:
     builder = DesignBuilder(frame)
 
     def without_constant(terms: tuple[Term, ...]) -> list[Regressor]:

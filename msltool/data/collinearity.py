@@ -35,15 +35,12 @@ def refuse_collinear(
             x = x - np.where(np.array(names) == "Intercept", 0, design.values[0])
         gram += x.T @ x
     flat = np.diag(gram) <= ROUNDING**2 * raw
-    if intercept:
-        flat &= np.array([name not in spec.fix for name in names]) | (raw == 0)
+    flat &= np.array([name not in spec.fix for name in names])
     if flat.any():
         name = names[int(flat.argmax())]
         if raw[flat.argmax()] == 0:
-            cause, advice = (
-                "is zero in every row used",
-                "Remove it from the formula, or fix the data.",
-            )
+            cause = "is zero in every row used"
+            advice = f"Remove it from the formula, or hold it with fix: {{{name}: 0}}."
         else:
             cause = f"does not vary{within}"
         raise spec.error(
@@ -51,8 +48,8 @@ def refuse_collinear(
             f"{name} {cause}, so it has no coefficient to estimate. {advice or 'Remove it.'}",
         )
     free = [at for at, name in enumerate(names) if name not in spec.fix]
-    scale = np.sqrt(np.diag(gram))
-    if tied := _first_dependency((gram / scale / scale[:, None])[np.ix_(free, free)]):
+    scale = np.sqrt(np.diag(gram))[free]
+    if tied := _first_dependency(gram[np.ix_(free, free)] / scale / scale[:, None]):
         *others, last = (names[free[at]] for at in tied)
         if intercept and "Intercept" not in others:
             others.append("perhaps the intercept")

@@ -2,24 +2,29 @@
 
 import re
 from dataclasses import dataclass
+from datetime import date
 from typing import Literal, TypeAlias
 
 import numpy as np
 
 from msltool.data.dates import AmbiguousDates, looks_like_date, packed_dates, parse_dates
-from msltool.data.labels import Labels, folded, is_digits, is_whole, spread, texts
+from msltool.data.labels import EXACT_FLOATS, Labels, folded, is_digits, is_whole, spread, texts
 from msltool.data.numerals import ANSWERS, MISSING, TRUTHS, Spelling
 from msltool.data.table import Rows, Table
 from msltool.data.wording import listed, quoted
 from msltool.errors import UserError
 from msltool.types import Array, Bools, Floats
 
-# A regressor is numbers or else categories; a time is labels in order, as numbers or dates if it can.
+# A regressor is numbers or else categories; a time is labels in order: numbers or dates if it can.
 Role: TypeAlias = Literal["number", "regressor", "label", "time"]
 Value: TypeAlias = Floats | Labels
 
 MOST_MEASURES = 12  # more distinct values such as "12 kg" than this are amounts, not categories
 _MEASURE = re.compile(r"\D{0,4}[\d.,]*\d(?:\s+[^\d\s]{1,6}|[a-z]{1,3})|[A-Z]{3} [\d.,]+")
+_DAY_OR_MONTH_FIRST = re.compile(r"\d\d?[-/]\d\d?[-/]\d\d")
+_ROUNDED_ID = re.compile(
+    r"\d[.,]\d+[eE]\+?(1[1-9]|2\d)"
+)  # as a spreadsheet saves 12 digits or more
 
 
 @dataclass(frozen=True)
@@ -50,7 +55,7 @@ class Column:
             return self.labels()
         if known := self.table.value_labels.get(self.name):
             labelled = all(value in known for value in Labels.of(cells[self.rows]).values.tolist())
-            return self.labels() if labelled else self.numbers()
+            return self._by_value_labels() if labelled else self.numbers()
         if cells.dtype.kind in "iufb":
             return self.numbers()
         text = self._text()
@@ -75,9 +80,13 @@ class Column:
         if cells.dtype.kind != "O" and not keep & MISSING:
             labels = Labels.of(cells[self.rows])
             if not self.table.may_lose_spelling(self.name, labels):
+                if labels.values.dtype.kind == "f" and np.abs(labels.values).max() >= EXACT_FLOATS:
+                    self._warn_of_rounding(labels.values[-1])
                 return labels
         text = self._text(keep)
         words = text.values
+        if rounded := next(filter(_ROUNDED_ID.fullmatch, words), None):
+            self._warn_of_rounding(rounded)
         if all(is_digits(word) for word in words):
             if all(len(word) < 19 and (word[0] != "0" or word == "0") for word in words):
                 return text.renamed(np.array([int(word) for word in words], dtype=np.int64))
@@ -118,8 +127,20 @@ class Column:
             return text
         return text.renamed(texts([None if word in absent else word for word in text.values]))
 
+    def _by_value_labels(self) -> Labels:
+        labels = self.labels()
+        self.table.detected[f"categories in {self.name}"] = "its value labels"
+        if len(labels.values) > 2:  # with two, the model is the same either way
+            self.table.warn(
+                "value_labels",
+                f"{self.table.name}: {quoted(self.name)} has value labels, and is taken as "
+                f"categories. Write C({self.name}) to say so, or I({self.name}) for its codes as "
+                "numbers.",
+            )
+        return labels
+
     def _value_labels(self) -> Labels:
-        """The words that Stata or SPSS shows for the codes, in the order of the codes."""
+        """The words that Stata or SPSS shows for the codes."""
         coded, known = Labels.of(self.table.cells[self.name][self.rows]), self.table.value_labels
         names = [known[self.name].get(code, str(code)) for code in coded.values.tolist()]
         return coded.renamed(texts(names)) if len(set(names)) == len(names) else coded.as_text()
@@ -172,6 +193,16 @@ class Column:
         return decimal
 
     def _dates(self, text: Labels) -> Array:
+        cells = self.table.cells[self.name][self.rows]
+        if not self.table.verbatim and any(isinstance(cell, date) for cell in cells):
+            typed = np.array([bool(_DAY_OR_MONTH_FIRST.match(word)) for word in text.values])
+            if typed.any():
+                raise self._error(
+                    text,
+                    typed,
+                    "as text among real dates, whose day and month a spreadsheet may have swapped",
+                    "Import the column again as dates.",
+                )
         try:
             dates = parse_dates(text.values, self.table.spec.data.date_order)
         except AmbiguousDates as doubt:
@@ -190,6 +221,13 @@ class Column:
         self.table.detected[f"dates in {self.name}"] = f"{text.values[first]} is {shown}"
         return dates
 
+    def _warn_of_rounding(self, example: object) -> None:
+        self.table.warn(
+            "rounded_ids",
+            f"{self.table.name}: column {quoted(self.name)} has {quoted(example)}, which looks "
+            "like a long id that was rounded. If so, some ids have become one: save them as text.",
+        )
+
     def _warn_of_spellings(self, words: Array) -> None:
         table = self.table
         foreign = next((word for word in words if not word.isascii()), None)
@@ -203,7 +241,7 @@ class Column:
             return
         seen: dict[str, str] = {}
         for word in words:
-            if (other := seen.setdefault(folded(word), word)) != word:
+            if (other := seen.setdefault(folded(word).rstrip("."), word)) != word:
                 table.warn(
                     "similar_labels",
                     f"{table.name}: column {quoted(self.name)} has both {quoted(other)} and "

@@ -16,8 +16,16 @@ _TRIPLE = re.compile(
 )
 _PERIOD = re.compile(r"(\d{4})(?:[-/ ]?([QqMm])|[-/])(\d\d?)")
 _REVERSED_PERIOD = re.compile(r"([Qq])?(\d\d?)[-/ ](\d{4})")
-_MONTH = r"(?<![a-z])(jan|feb|mar|apr|may|jun|jul|aug|sep|oct|nov|dec)[a-z]*"
+_MONTHS = "jan feb mar apr may jun jul aug sep oct nov dec".split()  # noqa: SIM905
+_MONTH = (
+    r"(?<![a-z])(jan(?:uary)?|feb(?:ruary)?|mar(?:ch)?|apr(?:il)?|may|june?|july?|aug(?:ust)?"
+    r"|sep(?:t|tember)?|oct(?:ober)?|nov(?:ember)?|dec(?:ember)?)(?![a-z])"
+)
 _NAMED = re.compile(rf"(?=.*{_MONTH})(?=.*\d\d).{{5,40}}", re.IGNORECASE)
+# 03-Jan-80, Jan 3, 80 and a spreadsheet's Jan-80: their century is settled for all at once.
+_SHORT_YEAR = re.compile(
+    rf"(?:(\d\d?)[-/. ]*)?{_MONTH}[-/. ]*(?:(\d\d?)[-/, ]+)?(\d\d)", re.IGNORECASE | re.ASCII
+)
 _ZONED = re.compile(r"\d{4}-\d\d-\d\d[ T][\d:.]+ ?(Z|UTC|[-+]\d\d:?(\d\d)?)")
 
 
@@ -46,10 +54,20 @@ def parse_dates(texts: Array, order: str | None = None) -> Array:
         if not faults[best[0]] and differ.any():
             raise AmbiguousDates(best, list(triples)[int(differ.argmax())])
         dates[list(triples)] = readings[best[0]]
+    short = {at: match for at, text in enumerate(texts) if (match := _as_triple(text))}
+    dates[list(short)] = _read(list(short.values()), "dmy")
     for at, text in enumerate(texts):
-        if at not in triples:
+        if at not in triples and at not in short:
             dates[at] = _other(text)
     return dates
+
+
+def _as_triple(text: str) -> re.Match[str] | None:
+    match = _SHORT_YEAR.fullmatch(text)
+    if not match:
+        return None
+    month = _MONTHS.index(match[2][:3].casefold()) + 1
+    return _TRIPLE.fullmatch(f"{match[1] or match[3] or 1}.{month}.{match[4]}")
 
 
 def _orders(matches: list[re.Match[str]]) -> list[str]:
@@ -98,8 +116,6 @@ def _other(text: str) -> np.datetime64:
 
 
 def _named(text: str) -> np.datetime64:
-    if re.fullmatch(r"[A-Za-z]+[- ]\d\d", text):  # a spreadsheet's Jan-80
-        text = f"1-{text}"
     try:
         with warnings.catch_warnings():
             warnings.simplefilter("ignore")

@@ -1,4 +1,4 @@
-"""From terms to named columns. Categories get as many dummies as the terms before leave room for."""
+"""From terms to named columns. Categories get as many dummies as earlier terms leave room for."""
 
 import math
 from collections.abc import Iterator, Sequence
@@ -15,12 +15,14 @@ from msltool.data.labels import Labels, is_digits, positions
 from msltool.data.screening import variable_use
 from msltool.data.wording import counted, listed, quoted
 from msltool.errors import did_you_mean
-from msltool.spec.terms import MAX_COEFFICIENTS, Term, Variable, term_name
+from msltool.spec.terms import MAX_COEFFICIENTS, Term, term_name
+from msltool.spec.variables import Variable
 from msltool.types import Array, Bools, Floats, Ints
 
 MAX_CELLS = 2**30  # 8 GB of regressors
 MAX_FRACTIONAL_LEVELS = 50  # more distinct fractions than this are measurements, not categories
 MAX_CATEGORIES_IN_TERM = 9  # two levels each already make 512 columns
+MISSING_CODES = (-99, -999, -9999, -99999)  # what surveys write for no answer
 
 # Some of a term's variables, each with whether its base level is left out.
 Coding: TypeAlias = tuple[tuple[Variable, bool], ...]
@@ -68,8 +70,9 @@ class DesignBuilder:
         if len(names) > MAX_COEFFICIENTS or len(names) * len(frame) > MAX_CELLS:
             raise frame.spec.error(
                 "formula",
-                f"{counted(len(names), 'coefficient')} on {counted(len(frame), 'row')} are past the "
-                f"limit of {MAX_COEFFICIENTS:,} coefficients or {MAX_CELLS:,} cells. Use fewer.",
+                f"{counted(len(names), 'coefficient')} on {counted(len(frame), 'row')} are past "
+                f"the limit of {MAX_COEFFICIENTS:,} coefficients or {MAX_CELLS:,} cells. "
+                "Use fewer.",
             )
         if len(set(names)) < len(names):
             twice = next(name for name in names if names.count(name) > 1)
@@ -98,6 +101,8 @@ class DesignBuilder:
                 labelled = variable.kind == "categories" or isinstance(value, Labels)
                 labels = _tidy(as_labels(value)) if labelled else None
                 frame.learnt.states[key] = labels and self._learn_levels(variable, labels)
+                if not isinstance(value, Labels):
+                    self._hint_at_missing_code(variable, value)
             elif frame.learnt.states[key]:
                 labels = _tidy(frame.labels(Use(use.expression, use.key, "label")))
             else:
@@ -108,13 +113,23 @@ class DesignBuilder:
             )
         return self._levels[variable]
 
+    def _hint_at_missing_code(self, variable: Variable, x: Floats) -> None:
+        lowest = x.min()
+        if lowest in MISSING_CODES and x[x != lowest].min(initial=0) > lowest / 10:
+            rows = self.frame.table.place(self.frame.lines[x == lowest])
+            self.frame.table.warn(
+                "missing_code",
+                f"{rows}: {variable.name} is {lowest:.0f}, far from its other values. It counts "
+                "as a number. If it means missing, leave those rows out with data.where.",
+            )
+
     def _learn_levels(self, variable: Variable, labels: Labels) -> list[str]:
         spec, names = self.frame.spec, labels.names()
         if labels.values.dtype.kind == "f" and len(names) > MAX_FRACTIONAL_LEVELS:
             raise spec.error(
                 "formula",
                 f"{variable.name} has {len(names):,} levels such as {names[1]}, and the limit for "
-                f"fractions is {MAX_FRACTIONAL_LEVELS}. It looks continuous: drop C(), or round it.",
+                f"fractions is {MAX_FRACTIONAL_LEVELS}. It looks continuous: drop C() or round it.",
             )
         if len(names) == 1:
             raise spec.error(
@@ -122,6 +137,13 @@ class DesignBuilder:
                 f"{variable.name} has only one level, {quoted(names[0])}, in the rows used of "
                 f"{self.frame.table.name}. Remove the term.",
             )
+        if variable.levels:
+            found = positions(variable.levels, names)
+            if sorted(found) != list(range(len(names))):
+                raise spec.error(
+                    "formula", f"{variable.name} must list each level once: {listed(names)}."
+                )
+            names = [names[at] for at in found]
         if variable.base is not None:
             at = int(positions([variable.base], names)[0])
             if at < 0:
@@ -155,7 +177,10 @@ class DesignBuilder:
             dummy: Bools = levels[1] == part
             return dummy
         x = self.frame.numbers(variable_use(variable))
-        return self._polynomial(variable, x, part) if variable.kind == "poly" else x
+        if variable.kind == "poly" and not variable.raw:
+            return self._polynomial(variable, x, part)
+        with np.errstate(over="ignore"):
+            return x**part if variable.raw else x
 
     def _polynomial(self, variable: Variable, x: Floats, degree: int) -> Floats:
         """R's orthonormal polynomials, by their three-term recurrence."""

@@ -1,5 +1,7 @@
 """Binary outcomes by person and period, as arrays."""
 
+import re
+
 import numpy as np
 
 from msltool.data.arrays import EquationData
@@ -68,8 +70,13 @@ def _periods(frame: Frame, use: Use) -> tuple[tuple[str, ...], Ints, Ints]:
             f"{MAX_PERIODS:,}. Name the column that numbers a person's periods or equations.",
         )
     whole = labels.values.dtype.kind == "i"
-    own_steps = labels.values.astype(np.int64) if whole else np.arange(len(names))
-    periods, steps = frame.remember(("periods",), lambda: (names, own_steps))
+
+    def learn() -> tuple[tuple[str, ...], Ints]:
+        if labels.values.dtype.kind == "O" and frame.spec.errors == "ar1":
+            return _numbered(frame, use, names)
+        return names, labels.values.astype(np.int64) if whole else np.arange(len(names))
+
+    periods, steps = frame.remember(("periods",), learn)
     position = positions(names, periods)[labels.codes]
     if (position < 0).any():
         raise frame.error(
@@ -78,3 +85,17 @@ def _periods(frame: Frame, use: Use) -> tuple[tuple[str, ...], Ints, Ints]:
             f"Its periods are {listed(periods)}.",
         )
     return periods, steps, position
+
+
+def _numbered(frame: Frame, use: Use, names: tuple[str, ...]) -> tuple[tuple[str, ...], Ints]:
+    """wave2 before wave10. The alphabet says nothing about the order of times."""
+    parts = [match for name in names if (match := re.fullmatch(r"(\D*)([0-9]{1,9})(\D*)", name))]
+    steps = np.array([int(match[2]) for match in parts], dtype=np.int64)
+    if len(np.unique(steps)) < len(names) or len({match.group(1, 3) for match in parts}) > 1:
+        raise frame.spec.error(
+            use.key,
+            f"errors: ar1 needs the periods in order, but {quoted(use.expression.text)} holds the "
+            f"words {listed(map(quoted, names))}. Number them in data.define, as in "
+            f"time: 1 if {use.expression.text} == '{names[0]}' else 2.",
+        )
+    return tuple(names[at] for at in np.argsort(steps)), np.sort(steps)

@@ -79,16 +79,31 @@ class ColumnInterpreter(Interpreter):
             spelt = [ast.unparse(r) if w is None else w for w, r in zip(words, rights, strict=True)]
             return self._with_words(left, op, spelt)
         if isinstance(left, ast.Name) and isinstance(rights[0], ast.Name) and len(rights) == 1:
-            role: Role = "label" if op in (ast.Eq, ast.NotEq) else "time"
-            a, b = (as_labels(self.value(side, role)) for side in (left, rights[0]))
-            if a.values.dtype.kind in "OM" or b.values.dtype.kind in "OM":
-                a, b = _on_one_scale(a, b)
-                return np.where(a.missing | b.missing, np.nan, COMPARISONS[op](a.codes, b.codes))
+            holds = self._between_columns(left, op, rights[0])
+            if holds is not None:
+                return holds
         return super().compare(left, op, rights)
+
+    def _between_columns(self, left: ast.expr, op: type, right: ast.expr) -> Floats | None:
+        """None where both are to be compared as numbers."""
+        equality = op in (ast.Eq, ast.NotEq)
+        a, b = (as_labels(self.value(side, "label")) for side in (left, right))
+        if a.values.dtype.kind not in "OM" and b.values.dtype.kind not in "OM":
+            return None
+        if equality:
+            same = spread(positions(a.names(), b.names()), a.codes, -1) == b.codes
+            return np.where(a.missing | b.missing, np.nan, same == (op is ast.Eq))
+        a, b = (as_labels(self.value(side, "time")) for side in (left, right))
+        if not a.values.dtype.kind == b.values.dtype.kind in "OM":
+            return None
+        a, b = _on_one_scale(a, b)
+        return np.where(a.missing | b.missing, np.nan, COMPARISONS[op](a.codes, b.codes))
 
     def _with_words(self, left: ast.expr, op: type, words: list[str]) -> Floats:
         dated = all(looks_like_date(word) for word in words)
-        labels = as_labels(self.value(left, "time" if dated else "label"))
+        labels = as_labels(self.value(left, "label"))
+        if dated and (op not in (ast.Eq, ast.NotEq) or not set(words) <= set(labels.names())):
+            labels = as_labels(self.value(left, "time"))
         values = labels.values
         if dated and values.dtype.kind == "M":
             holds = COMPARISONS[op](values[:, None], _dates(words)).any(axis=1)

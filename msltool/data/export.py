@@ -1,5 +1,6 @@
-"""From arrays back to the file's rows: ids as they were written, and drawn outcomes in their place."""
+"""From arrays back to the file's rows: ids as written, and drawn outcomes in their place."""
 
+from contextlib import suppress
 from dataclasses import dataclass
 
 import numpy as np
@@ -8,9 +9,10 @@ import pandas as pd
 from msltool.data.arrays import ChoiceData, EquationData, GroupedData
 from msltool.data.column import Column
 from msltool.data.frame import definitions
-from msltool.data.labels import EXACT_FLOATS, Labels, folded, spread, texts
+from msltool.data.labels import EXACT_FLOATS, Labels, folded, is_digits, spread, texts
 from msltool.data.table import Rows, Table
 from msltool.data.wide import Alternatives, attribute_columns
+from msltool.errors import UserError
 from msltool.spec.formula import parse_formula
 from msltool.spec.schema import Spec
 from msltool.types import Array, Floats, Ints
@@ -18,7 +20,7 @@ from msltool.types import Array, Floats, Ints
 
 @dataclass(frozen=True)
 class Rewritten:
-    """The rows used, in the file's order, and the `--set` settings with which the spec reads them."""
+    """The rows used, in the file's order, and the settings with which the spec reads them."""
 
     rows: pd.DataFrame
     settings: tuple[str, ...]
@@ -58,6 +60,11 @@ def with_outcome(
     return Rewritten(pd.DataFrame(columns), settings)
 
 
+def reading_settings(spec: Spec) -> tuple[str, ...]:
+    """The `--set` settings under which a spec reads what `with_outcome` gives."""
+    return _response(spec)[1]
+
+
 def _response(spec: Spec) -> tuple[str, tuple[str, ...]]:
     """The response's column, and the settings that stop the spec from working it out again."""
     response = parse_formula(spec).response
@@ -65,22 +72,27 @@ def _response(spec: Spec) -> tuple[str, tuple[str, ...]]:
     if response.names != (name,):
         settings.append(f"formula=`{name}`{spec.formula.partition(response.text)[2]}")
     settings += [f"data.define.{d}=null" for d in definitions(spec) if folded(d) == folded(name)]
-    spent = ("where", "sheet", "encoding", "separator")
+    spent = ("where", "sheet", "encoding", "separator", "decimal")
     return name, (*settings, *(f"data.{key}=null" for key in spent if getattr(spec.data, key)))
 
 
-def _kept(table: Table, column: str, rows: Ints) -> Array:
-    """Numbers where that loses nothing; otherwise the text."""
-    cells = table.cells[column]
-    if cells.dtype.kind == "O" or column in table.value_labels:
-        return as_written(table, column, rows)
-    if table.verbatim and (
-        table.spec.data.decimal == ","
-        or table.zero_padded()
-        or table.may_hide_thousands(column)
-        or (cells.dtype.kind == "f" and (np.abs(cells) >= EXACT_FLOATS).any())
-    ):
-        return as_written(table, column, rows)
+def _kept(table: Table, name: str, rows: Ints) -> Array | pd.Categorical:
+    """Numbers where that loses nothing, in a form that needs no data.decimal; else the text."""
+    cells, column = table.cells[name], Column(table, name, rows)
+    if name in table.categorical:
+        return pd.Categorical(as_written(table, name, rows))
+    if known := table.value_labels.get(name):
+        labelled = all(code in known for code in Labels.of(cells[rows]).values.tolist())
+        return as_written(table, name, rows) if labelled else cells[rows]
+    if cells.dtype.kind == "O" or table.may_hide_thousands(name):
+        marks = ".," if table.decimal == "," else ","
+        if any(mark in word for word in table.text(name).values for mark in marks):
+            with suppress(UserError):
+                return column.numbers()
+        return as_written(table, name, rows)
+    doubtful = table.verbatim and (table.zero_padded() or (np.abs(cells) >= EXACT_FLOATS).any())
+    if doubtful and all(map(is_digits, table.text(name).values)):
+        return as_written(table, name, rows)
     return cells[rows]
 
 

@@ -9,7 +9,8 @@ from msltool.data.frame import Frame, Use
 from msltool.data.labels import Labels, first_rows, joint_codes, joint_keys, run_starts, texts
 from msltool.data.wording import quoted
 from msltool.spec.formula import TimeTerm
-from msltool.spec.terms import Term, Variable, term_name
+from msltool.spec.terms import Term, term_name
+from msltool.spec.variables import Variable
 from msltool.types import Array, Ints
 
 
@@ -33,7 +34,7 @@ def make_factor(frame: Frame, group: Term) -> Factor:
 
 
 def components(factors: Sequence[Factor]) -> tuple[Ints, Factor, Ints]:
-    """Each row's unit; and the factor whose lowest level in each unit names it, with those levels."""
+    """Each row's unit; the factor whose lowest level in each unit names it; and those levels."""
     coarsest = min(factors, key=lambda factor: len(factor.labels))
     others = [factor for factor in factors if factor is not coarsest]
     if all((coarsest.codes[first_rows(f.codes)][f.codes] == coarsest.codes).all() for f in others):
@@ -75,7 +76,23 @@ def time_steps(frame: Frame, term: TimeTerm, factor: Factor | None) -> tuple[Int
             f"remove the repeats, or name what tells series apart, as in {term.kind}({name} | g).",
         )
     if kind == "i":
+        _hint_at_day_numbers(frame, name, times.values)
         return shown.astype(np.int64), shown
     steps = np.empty(len(frame), dtype=np.int64)
     steps[order] = np.arange(len(frame)) - np.searchsorted(series[order], series[order])
     return steps, shown
+
+
+def _hint_at_day_numbers(frame: Frame, name: str, times: Ints) -> None:
+    """Dates that lost their format in Excel, Stata or R are day numbers, whose gaps would count."""
+    gaps = np.diff(times)
+    if len(gaps) < 10 or times[0] < 3650:  # beyond any year, and ten years past every epoch
+        return
+    weekdays = gaps.max() > 1 and len(np.unique(times % 7)) <= 5
+    if weekdays or gaps.min() >= 28:
+        frame.table.warn(
+            "day_numbers",
+            f"{frame.table.name}: the time {name} looks like dates saved as day numbers, such as "
+            f"{times[0]}. As whole numbers their gaps count, weekends too. If each row is one "
+            "step, save them as dates.",
+        )

@@ -1,4 +1,4 @@
-"""The rows in play, with the names that a spec can use on them: columns, attributes, definitions."""
+"""The rows in play, and the names that a spec can use on them: columns, attributes, definitions."""
 
 import ast
 from collections.abc import Callable, Iterator
@@ -13,8 +13,8 @@ from msltool.data.column import Column, Role, Value
 from msltool.data.evaluation import ColumnInterpreter, as_labels
 from msltool.data.labels import Labels, folded, positions, texts
 from msltool.data.table import Rows, Table
-from msltool.data.wide import Alternatives, attribute_columns, stems
-from msltool.data.wording import quoted
+from msltool.data.wide import Alternatives, attribute_columns, stems, tags_of
+from msltool.data.wording import listed, quoted
 from msltool.errors import UserError, did_you_mean
 from msltool.spec.expressions import Expression, ExpressionError, parse_expression
 from msltool.spec.schema import Spec
@@ -210,6 +210,12 @@ class Frame:
             hint += " The file was read as one column: set data.separator."
         elif self.table.guessed_encoding and not name.isascii():
             hint += " The file is not UTF-8: set data.encoding."
+        elif self.alternatives and (tags := tags_of(self.table, name)):
+            hint = (
+                f"It has {name} for {listed(sorted(tags))}, but the alternatives are "
+                f"{listed(self.alternatives.names)}. Give names to codes in data.alternatives, "
+                "as in {train: 1, car: 2}."
+            )
         elif use.key != "formula" and use.sees is not None and "=" in use.expression.text:
             hint += " If it is a value, put it in quotes."
         return self.spec.error(use.key, f"{self.table.name} has no column {quoted(name)}. {hint}")

@@ -63,23 +63,15 @@ def _arrays(frame: Frame, formula: Formula, outcomes: bool) -> GroupedData:
     if (keep := weighted_rows(frame, units, start)) is not None:
         return _arrays(frame.take(keep), formula, outcomes)
 
-    builder = DesignBuilder(frame)
-    if any(term.kind == "rw" for term in formula.series):  # its first value is the intercept
-        regressors = builder.regressors([(), *(term for term in formula.terms if term)])[1:]
-    else:
-        regressors = builder.regressors(formula.terms)
-    design = builder.design(regressors)
+    design, slopes, offset = group_designs(frame, formula)
     groups = tuple(
-        GroupTerm(factors[t.group], builder.design(builder.regressors(t.terms)), t.correlated)
-        for t in formula.random
+        GroupTerm(factors[t.group], own, t.correlated)
+        for t, own in zip(formula.random, slopes, strict=True)
     )
     series = tuple(
         SeriesTerm(t.kind, factors.get(t.group), steps[order], t.time.name, times[order])
         for t, (steps, times) in zip(formula.series, timings, strict=True)
     )
-    offset = np.zeros(len(frame))
-    for expression in formula.offsets:
-        offset += frame.numbers(Use(expression, "formula"))
     outcome, trials = _outcome(frame, formula, outcomes)
     if frame.learning:
         _refuse_unidentified(frame, design, groups, series)
@@ -90,6 +82,20 @@ def _arrays(frame: Frame, formula: Formula, outcomes: bool) -> GroupedData:
     return GroupedData(
         source, units, design, start, outcome, trials, offset, groups, series, lines, frame.learnt
     )
+
+
+def group_designs(frame: Frame, formula: Formula) -> tuple[Design, list[Design], Floats]:
+    """The fixed regressors, those of each random term, and the offset."""
+    builder = DesignBuilder(frame)
+    if any(term.kind == "rw" for term in formula.series):  # its first value is the intercept
+        regressors = builder.regressors([(), *(term for term in formula.terms if term)])[1:]
+    else:
+        regressors = builder.regressors(formula.terms)
+    slopes = [builder.design(builder.regressors(term.terms)) for term in formula.random]
+    offset = np.zeros(len(frame))
+    for expression in formula.offsets:
+        offset += frame.numbers(Use(expression, "formula"))
+    return builder.design(regressors), slopes, offset
 
 
 def _outcome(frame: Frame, formula: Formula, outcomes: bool) -> tuple[Floats, Floats]:
@@ -156,6 +162,6 @@ def _refuse_unpinned_walk(
         raise frame.error(
             loose[factor.codes],
             f"the outcome {'never varies' if kind == 'binary' else 'is always zero'} in the series "
-            f"of {factor.name} {names}, so nothing pins down the level of its random walk. Leave it "
-            "out with data.where, or use ar1().",
+            f"of {factor.name} {names}, so nothing pins down the level of its random walk. "
+            "Leave it out with data.where, or use ar1().",
         )

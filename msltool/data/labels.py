@@ -157,4 +157,4 @@ def _loose(name: str) -> object:
 
 
 def folded(name: str) -> str:
-    return " ".join(unicodedata.normalize("NFC", name).split()).casefold()
+    return " ".join(unicodedata.normalize("NFKC", name).split()).casefold()

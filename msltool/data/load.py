@@ -3,18 +3,19 @@
 from collections.abc import Callable, Iterator, Mapping
 from contextlib import contextmanager
 from dataclasses import replace
-from typing import TypeAlias
+from typing import TypeAlias, TypeVar
 
 import numpy as np
 import pandas as pd
 
 from msltool.data.arrays import ChoiceData, EquationData, GroupedData, Learnt
-from msltool.data.choices import prepare_choices
+from msltool.data.choices import choice_design, prepare_choices
+from msltool.data.design import DesignBuilder
 from msltool.data.equations import prepare_equations
 from msltool.data.files.formats import read_file
 from msltool.data.files.typed import from_memory
 from msltool.data.frame import CHANGE, Frame, definitions, stated
-from msltool.data.grouped import prepare_groups
+from msltool.data.grouped import group_designs, prepare_groups
 from msltool.data.labels import folded
 from msltool.data.screening import selected
 from msltool.data.separation import refuse_separation
@@ -27,6 +28,7 @@ from msltool.spec.schema import Spec
 from msltool.types import Ints
 
 Prepared: TypeAlias = ChoiceData | GroupedData | EquationData
+Data = TypeVar("Data", ChoiceData, GroupedData, EquationData)
 
 _PREPARERS: dict[str, Callable[[Frame, Formula, bool], Prepared]] = {
     "choices": prepare_choices,
@@ -35,10 +37,11 @@ _PREPARERS: dict[str, Callable[[Frame, Formula, bool], Prepared]] = {
 }
 
 
-def read_table(spec: Spec, frame: pd.DataFrame | None = None) -> Table:
-    """The spec's data file, or else the DataFrame, with a digest of its contents."""
+def read_table(spec: Spec, frame: pd.DataFrame | bytes | None = None) -> Table:
+    """The spec's data file, or what is given in its place: a DataFrame, or the file's bytes."""
     with _within_memory(spec):
-        table = read_file(spec) if frame is None else from_memory(spec, frame)
+        stored = frame is None or isinstance(frame, bytes)
+        table = read_file(spec, frame) if stored else from_memory(spec, frame)
     if not len(table) or not table.cells:
         raise UserError(f"{table.name} has no rows of data under a header. Check the file.")
     return table
@@ -66,7 +69,7 @@ def prepare_new(
     changes: Mapping[str, str] = {},
     lines: Ints | None = None,
 ) -> Prepared:
-    """Arrays to predict on, with the columns, levels and alternatives of the fit that gave `learnt`.
+    """Arrays to predict on, with the columns, levels and alternatives that a fit has learnt.
 
     Every row is used, or those on `lines`: `where`, weights and clusters belong to the fit.
     Nothing need be identified. `changes` gives columns or definitions new values, as expressions
@@ -85,6 +88,30 @@ def prepare_new(
                 )
             frame.changes[folded(name)] = stated(spec, CHANGE + name, text, sees=None)
         return _PREPARERS[FAMILIES[spec.model].data](frame, parse_formula(spec), outcomes)
+
+
+def frame_of(spec: Spec, table: Table, data: Prepared) -> Frame:
+    """The rows behind the arrays, in their order, as new data."""
+    frame = _frame(spec, table, Learnt(dict(data.learnt.states)), learning=False)
+    frame = frame.take(table.positions(data.lines))
+    if isinstance(data, ChoiceData) and spec.data.layout == "wide":
+        known = data.learnt.states["alternatives",]
+        return replace(frame, alternatives=known, alternative=data.alternative)
+    return frame
+
+
+def redesign(frame: Frame, data: Data) -> Data:
+    """The data with regressors and offsets taken afresh from its frame; the rest stays."""
+    formula = parse_formula(frame.spec)
+    if isinstance(data, ChoiceData):
+        design = choice_design(frame, formula, data.alternatives, data.alternative)
+        return replace(data, design=design)
+    if isinstance(data, GroupedData):
+        design, slopes, offset = group_designs(frame, formula)
+        groups = tuple(replace(g, design=own) for g, own in zip(data.groups, slopes, strict=True))
+        return replace(data, design=design, groups=groups, offset=offset)
+    builder = DesignBuilder(frame)
+    return replace(data, design=builder.design(builder.regressors(formula.terms)))
 
 
 def variables(spec: Spec) -> list[str]:

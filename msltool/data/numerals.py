@@ -12,26 +12,14 @@ from msltool.types import Array, Bools, Floats
 
 MISSING = frozenset(
     {"", ".", "NA", "N/A", "n/a", "#N/A", "#NA", "<NA>", "NaN", "nan", "NaT", "NULL", "\\N"}
+    | {"n.a.", "N.A.", "NAN"}
     | {"#NULL!", "#DIV/0!", "#VALUE!", "#NUM!", "#REF!", "#NV", "#N/D"}  # spreadsheets
     | {f".{letter}" for letter in string.ascii_lowercase}  # Stata's kinds of missing
 )
 # Among numbers these mean missing too; among labels they may be labels.
 _NO_NUMBER = frozenset(
-    {
-        "na",
-        "n.a.",
-        "n/a",
-        "nan",
-        "null",
-        "none",
-        "missing",
-        "-",
-        "--",
-        "?",
-        "..",
-        "\u2013",
-        "\u2014",
-    }
+    {"na", "n.a.", "n/a", "nan", "null", "none", "missing"}
+    | {"-", "--", "?", "..", "\u2013", "\u2014"}
 )
 TRUTHS = {"true": 1.0, "false": 0.0}
 ANSWERS = TRUTHS | {"yes": 1.0, "no": 0.0, "y": 1.0, "n": 0.0, "t": 1.0, "f": 0.0}

@@ -12,7 +12,7 @@ from msltool.data.labels import Labels
 from msltool.data.wording import counted, listed, quoted
 from msltool.errors import UserError
 from msltool.spec.formula import Formula
-from msltool.spec.terms import Variable
+from msltool.spec.variables import Variable
 from msltool.types import Bools, Ints
 
 
@@ -61,6 +61,11 @@ def incomplete(frame: Frame, uses: Iterable[Use], advice: str | None = None) -> 
         for column, empty in _empty_cells(frame, use, bad):
             if advice or frame.spec.data.missing == "error":
                 advice = advice or "Fill it in, or set data.missing: drop."
+                if use.role != "number" and _spells_na(frame, column, empty):
+                    advice += (
+                        f" If NA is a label here, put under data.define: {column}: "
+                        f"\"'NA' if missing({column}) else {column}\""
+                    )
                 raise frame.error(empty, f"column {quoted(column)} has no value. {advice}")
             unexplained &= ~empty
         if unexplained.any():
@@ -107,6 +112,12 @@ def _empty_cells(frame: Frame, use: Use, bad: Bools) -> Iterable[tuple[str, Bool
                     f"or {alternative}_{name}. Add one, or if {name} is zero there, put under "
                     f"data.define: {name}: 0 if alternative == '{alternative}' else {name}",
                 )
+
+
+def _spells_na(frame: Frame, column: str, rows: Bools) -> bool:
+    """Among words, NA may be North America or Namibia."""
+    cells = frame.table.cells[column]
+    return cells.dtype == object and "NA" in cells[frame.positions[rows]].tolist()
 
 
 def _is_empty(column: Column) -> Bools:

@@ -1,7 +1,7 @@
 """Refuses terms that predict outcomes perfectly, so that no finite estimate exists.
 
-It tries each column, and each term's base level. Separation that takes several terms at once is
-left to the estimator, which then does not converge.
+It tries each column and each term's base level, which gives the plainest message, and then all
+the terms together.
 """
 
 from collections.abc import Iterator
@@ -9,6 +9,7 @@ from collections.abc import Iterator
 import numpy as np
 
 from msltool.data.arrays import ChoiceData, Design, EquationData, GroupedData
+from msltool.data.contrasts import SLACK, Contrasts, separating_direction
 from msltool.data.wording import listed, place
 from msltool.errors import UserError
 from msltool.spec.families import FAMILIES
@@ -16,6 +17,11 @@ from msltool.spec.schema import Spec
 from msltool.types import Array, Bools, Floats, Ints
 
 CHUNK = 4096  # situations or rows; on clean data the first chunk usually clears every term
+MAX_JOINT = 300  # coefficients; past this the joint search would take longer than a fit
+_ADVICE = (
+    "The likelihood keeps rising as the coefficient grows, so it has no estimate. Remove the term, "
+    "merge rare levels, leave those rows out with data.where, or hold it with fix."
+)
 
 
 def refuse_separation(
@@ -26,6 +32,8 @@ def refuse_separation(
     free = {at for at, name in enumerate(design.names) if name not in spec.fix}
     blocks = [block for block in design.blocks if free.issuperset(block)]
     candidates = [(at,) for at in sorted(free)] + blocks
+    if not candidates:
+        return
     if isinstance(data, ChoiceData):
         found = _in_choices(data, candidates)
     elif FAMILIES[spec.model].outcome in ("binary", "count"):
@@ -34,6 +42,47 @@ def refuse_separation(
         return
     if found:
         raise _refusal(spec, data, found, line_word)
+    if 1 < len(free) <= MAX_JOINT:
+        _refuse_jointly(spec, data, sorted(free), line_word)
+
+
+def _refuse_jointly(
+    spec: Spec, data: ChoiceData | GroupedData | EquationData, free: list[int], line_word: str
+) -> None:
+    design, centre = data.design, None
+    if isinstance(data, ChoiceData):
+        plus, minus = map(np.concatenate, zip(*_preferences(data), strict=True))
+    else:
+        success, failure = map(np.flatnonzero, _sides(spec, data))
+        plus = np.append(success, np.full(len(failure), -1))
+        minus = np.append(np.full(len(success), -1), failure)
+        if _movable(spec, data):
+            free = [*(at for at in free if design.names[at] != "Intercept"), len(design.names)]
+            centre = design.values[0]
+    contrasts = Contrasts(design.values, plus, minus, centre)
+    direction = separating_direction(contrasts, free) if len(plus) else None
+    if direction is None:
+        return
+    margins = contrasts.margins(direction)
+    rows = np.maximum(plus, minus)[margins > SLACK * margins.max()]
+    names = listed(name for name, weight in zip(design.names, direction, strict=False) if weight)
+    raise spec.error(
+        "formula",
+        f"a combination of {names} separates the outcomes perfectly "
+        f"({place(data.source.name, data.lines[rows], line_word)}). {_ADVICE}",
+    )
+
+
+def _sides(spec: Spec, data: GroupedData | EquationData) -> tuple[Bools, Bools]:
+    """Rows with a success, and with a failure. A count always fails: it could have been higher."""
+    trials = data.trials if isinstance(data, GroupedData) else 1
+    return data.outcome > 0, (data.outcome < trials) | (FAMILIES[spec.model].outcome == "count")
+
+
+def _movable(spec: Spec, data: GroupedData | EquationData) -> bool:
+    """Whether a free constant can move the threshold."""
+    walks = isinstance(data, GroupedData) and any(term.kind == "rw" for term in data.series)
+    return walks or ("Intercept" in data.design.names and "Intercept" not in spec.fix)
 
 
 def _sums(design: Design, rows: Array | slice, candidates: list[tuple[int, ...]]) -> Floats:
@@ -57,12 +106,12 @@ def _in_choices(data: ChoiceData, candidates: list[tuple[int, ...]]) -> list[tup
 
 def _preferences(data: ChoiceData) -> Iterator[tuple[Ints, Ints]]:
     """Pairs of rows of one situation, the first preferred to the second."""
-
     for first in range(0, len(data.situation_start) - 1, CHUNK):
         start = data.situation_start[first : first + CHUNK + 1]
         sizes, rows = np.diff(start), np.arange(start[0], start[-1])
         if not data.ranked:
-            yield np.repeat(rows[data.outcome[rows] == 1], sizes), rows
+            chosen = data.outcome[rows] == 1
+            yield np.repeat(rows[chosen], sizes - 1), rows[~chosen]
             continue
         end = np.repeat(start[1:], sizes)
         for step in range(1, int(sizes.max())):
@@ -75,18 +124,11 @@ def _preferences(data: ChoiceData) -> Iterator[tuple[Ints, Ints]]:
 def _in_rows(
     spec: Spec, data: GroupedData | EquationData, candidates: list[tuple[int, ...]]
 ) -> list[tuple[int, ...]]:
-    """Those with a threshold that has no success below it and no failure above, or the reverse.
-
-    A count is a success if it is positive, and always a failure: it could have been higher.
-    """
+    """Those with a threshold that has no success below it and no failure above, or the reverse."""
     design, outcome = data.design, data.outcome
-    trials = data.trials if isinstance(data, GroupedData) else 1
-    success: Bools = outcome > 0
-    failure: Bools = (outcome < trials) | (FAMILIES[spec.model].outcome == "count")
-    walks = isinstance(data, GroupedData) and any(term.kind == "rw" for term in data.series)
-    movable = walks or ("Intercept" in design.names and "Intercept" not in spec.fix)
+    success, failure = _sides(spec, data)
     # Rows: successes, failures. Without a free intercept the threshold is zero.
-    low = np.full((2, len(candidates)), np.inf if movable else 0.0)
+    low = np.full((2, len(candidates)), np.inf if _movable(spec, data) else 0.0)
     high = -low
 
     def apart() -> Bools:
@@ -127,7 +169,5 @@ def _refusal(
             cause = f"{data.alternatives[offered[0]]} is never chosen there"
     return spec.error(
         "formula",
-        f"{subject} separates the outcomes perfectly ({where}): {cause}. The likelihood keeps "
-        "rising as the coefficient grows, so it has no estimate. Remove the term, merge rare "
-        "levels, leave those rows out with data.where, or hold it with fix.",
+        f"{subject} separates the outcomes perfectly ({where}): {cause}. {_ADVICE}",
     )

@@ -95,7 +95,8 @@ def refuse_bad_sets(frame: Frame, ids: Ids, alternative: Ints, names: tuple[str,
         advice = "Remove the repeated rows, or correct data.situation."
         if not data.person:
             column = person_column(frame, None)
-            advice += f" If ids restart for each person, set data.person{': ' + column if column else ''}."
+            setting = f"data.person: {column}" if column else "data.person"
+            advice += f" If ids restart for each person, set {setting}."
         elif not data.situation:
             advice = "If people chose more than once, set data.situation."
         raise frame.error(
@@ -122,7 +123,7 @@ def refuse_bad_choices(frame: Frame, ids: Ids, chosen: Floats, start: Ints, resp
 
 
 def person_column(frame: Frame, start: Ints | None) -> str | None:
-    """An unused column that by its name, and by its values if `start` is given, is a person's id."""
+    """An unused column that is a person's id by its name and, given `start`, by its values."""
     data, table = frame.spec.data, frame.table
     taken = {(name or "").lower() for name in (data.situation, data.alternative)}
     for name in table.cells:
@@ -155,5 +156,6 @@ def hint_at_person(frame: Frame, start: Ints) -> None:
         frame.table.warn(
             "person_not_set",
             f"Column {quoted(name)} looks like the id of {people:,} people who made "
-            f"{counted(len(start) - 1, 'choice')}. If so, set data.person: {name}. As it is, {effect}.",
+            f"{counted(len(start) - 1, 'choice')}. If so, set data.person: {name}. "
+            f"As it is, {effect}.",
         )

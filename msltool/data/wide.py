@@ -9,7 +9,7 @@ from msltool.data.wording import quoted
 from msltool.errors import UserError
 
 _PATTERNS = ("{x}_{a}", "{x}.{a}", "{a}_{x}")
-_LOOSE_PATTERNS = ("{x}{a}", "{a}.{x}")  # taken only if every alternative has its column
+_LOOSE_PATTERNS = ("{x}{a}", "{a}.{x}", "{x} {a}", "{a} {x}")  # only if every alternative has one
 
 
 @dataclass(frozen=True)

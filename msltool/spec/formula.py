@@ -15,7 +15,8 @@ from msltool.spec.expressions import (
 )
 from msltool.spec.families import FAMILIES
 from msltool.spec.schema import Spec
-from msltool.spec.terms import Term, Variable, closing, parse_terms, parse_variable, term_name
+from msltool.spec.terms import Term, closing, parse_terms, term_name
+from msltool.spec.variables import Variable, parse_variable
 
 
 @dataclass(frozen=True)

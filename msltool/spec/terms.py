@@ -1,41 +1,26 @@
 """The algebra of formula terms: `a * b`, `a / b`, `(a + b) ** 2`, `- 1`.
 
-Terms, their order and their names are formulaic's, and the tests hold them to it. Importing
-formulaic itself would add a third of a second to every run, and would evaluate Python.
+Terms, their order and their names are formulaic's, and the tests hold them to it. formulaic is
+not used at run time because it hands each factor to Python's eval(), and a spec must run no code;
+because it reads neither (1 | g) nor a term of a wide file; and because importing it takes 0.1 s.
 """
 
-import ast
 import re
-from dataclasses import dataclass, field
-from typing import Literal, TypeAlias
+from typing import TypeAlias
 
 from msltool.spec.expressions import (
     NAME,
     QUOTED,
-    Expression,
     ExpressionError,
-    parse_tree,
     shortened,
-    vetted,
 )
+from msltool.spec.variables import Variable, parse_variable
 
 MAX_COEFFICIENTS = 1000  # the covariance and its simulation error grow as the square
 MAX_BRACKETS = 20
 
-_CATEGORICAL = ("C", "factor", "as.factor")
 _TOKEN = re.compile(rf"`[^`]*`|{NAME}|\d+(?:\.\d*)?|\*\*|\S")
 _BRACKET = re.compile(rf"{QUOTED}|[(\[{{]|[)\]}}]")
-
-
-@dataclass(frozen=True)
-class Variable:
-    """One factor of a term: a column or an expression, perhaps marked as categories."""
-
-    name: str
-    expression: Expression = field(compare=False)
-    kind: Literal["plain", "categories", "poly"] = field(default="plain", compare=False)
-    base: str | None = field(default=None, compare=False)  # the level left out, if not the first
-    degree: int = field(default=1, compare=False)
 
 
 Term: TypeAlias = tuple[Variable, ...]  # the empty term is the intercept
@@ -55,54 +40,8 @@ def closing(text: str, start: int) -> int:
     raise ExpressionError(f'a bracket in "{shortened(text)}" is never closed. Close it.')
 
 
-def parse_variable(text: str) -> Variable:
-    """A column or a call, such as `log(x)`, `C(year, base=2001)` or `poly(age, 2)`."""
-    tree = parse_tree(text)
-    if isinstance(tree, ast.Name):
-        return Variable(tree.id, vetted(tree, text))
-    match tree:
-        case ast.Call(func=ast.Name(id=function), args=[inner, *rest]) if (
-            function in _CATEGORICAL or function == "poly"
-        ):
-            options = [*rest, *(keyword.value for keyword in tree.keywords)]
-            expression = vetted(inner, text)
-            if function == "poly":
-                degree = _degree(tree, options, text)
-                return Variable(ast.unparse(tree), expression, "poly", degree=degree)
-            base = _base(tree, options, text)
-            return Variable(ast.unparse(tree), expression, "categories", base=base)
-    expression = vetted(parse_tree(text), text)
-    return Variable(ast.unparse(tree), expression)
-
-
-def _degree(call: ast.Call, options: list[ast.expr], text: str) -> int:
-    match options:
-        case [ast.Constant(value=int(degree))] if 1 <= degree <= 10 and all(
-            keyword.arg == "degree" for keyword in call.keywords
-        ):
-            return degree
-    raise ExpressionError(f'in "{shortened(text)}", poly takes a column and a degree from 1 to 10.')
-
-
-def _base(call: ast.Call, options: list[ast.expr], text: str) -> str | None:
-    match options:
-        case []:
-            return None
-        case [ast.Call(func=ast.Name(id="contr.treatment" | "Treatment")) as inner]:
-            return _base(inner, [*inner.args, *(k.value for k in inner.keywords)], text)
-        case [option] if all(keyword.arg in ("base", "reference") for keyword in call.keywords):
-            match option:
-                case ast.Constant(value=str() | int() | float() as value):
-                    return str(value)
-                case ast.UnaryOp(op=ast.USub(), operand=ast.Constant(value=int() | float())):
-                    return ast.unparse(option)
-    raise ExpressionError(
-        f'cannot read "{shortened(text)}". Write C(x), or C(x, base="a") to choose the base level.'
-    )
-
-
 def parse_terms(text: str, intercept: bool = True) -> tuple[Term, ...]:
-    """The terms of a sum, lowest order first. `intercept` is what holds unless it says otherwise."""
+    """The terms of a sum, lowest order first. `intercept` holds unless it says otherwise."""
     parser = _Parser(text)
     terms = parser.sum([()] if intercept else [], 0) if parser.tokens else [()] * intercept
     if parser.tokens:

@@ -1,4 +1,4 @@
-"""Reads delimited text. Clean numbers take pandas' fast path; the rest is kept as it was written."""
+"""Reads delimited text. Clean numbers take pandas' fast path; the rest is kept as written."""
 
 import csv
 import io
@@ -13,7 +13,7 @@ import pandas as pd
 
 from msltool.data.files.decoding import as_utf8
 from msltool.data.files.dialect import SPACES, Dialect, detect, records
-from msltool.data.files.header import data_rows, note_skipped
+from msltool.data.files.header import data_rows, note_skipped, totals_row
 from msltool.data.numerals import MISSING
 from msltool.data.table import Table, cell_text, named_columns
 from msltool.data.wording import counted, place
@@ -31,7 +31,14 @@ def read_text(raw: bytes, spec: Spec, name: str) -> Table:
         raise UserError(f"{name} is empty. Check the file.")
     if re.match(rb"\s*(<[!?a-zA-Z][^,;\t\n]*>|[\[{]\s*[\[{\"])", raw):
         raise UserError(f"{name} is HTML, XML or JSON, not a table. Save it as CSV.")
+    if raw.endswith((b"\n\n", b"\n\r\n")):  # empty rows would turn whole numbers into floats
+        raw = raw.rstrip(b"\r\n") + b"\n"
     dialect = detect(raw, spec, name)
+    if b'\\"' in raw:  # R's write.table puts a backslash before a quotation mark in a cell
+        doubled = raw.replace(b'\\"', b'""')
+        other = detect(doubled, spec, name)
+        if other.score > dialect.score or not re.search(rb'\\"[,;|\t\r\n]', raw):
+            raw, dialect = doubled, other
     decimal = spec.data.decimal or dialect.decimal()
     start = 0
     for _ in range(dialect.header_line):
@@ -51,6 +58,8 @@ def read_text(raw: bytes, spec: Spec, name: str) -> Table:
             columns[at] = body.column(at)
     keep, notes = data_rows(columns)
     lines, short = body.lines(columns[-1])
+    if (totals := totals_row(columns, keep)) is not None:
+        keep[totals], totals = False, int(lines[totals])
     rows = slice(None) if keep.all() else keep
     cells, repeated = named_columns(dialect.names, [column[rows] for column in columns])
     position = {cell_text(each): at for at, each in enumerate(dialect.names)}
@@ -66,7 +75,7 @@ def read_text(raw: bytes, spec: Spec, name: str) -> Table:
     table.detected = {"format": "text", "encoding": encoding, "separator": dialect.separator_name}
     if decimal:
         table.detected["decimal"] = decimal
-    note_skipped(table, dialect.header_line, keep, notes)
+    note_skipped(table, dialect.header_line, keep, notes, totals)
     _judge_short_rows(table, np.intersect1d(short, table.lines) if len(short) else short, dialect)
     return table
 

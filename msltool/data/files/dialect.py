@@ -99,7 +99,7 @@ def _stated(spec: Spec) -> list[str]:
     if len(separator) != 1 or not separator.isascii() or separator in "\"'\r\n\0":
         raise spec.error(
             "data.separator",
-            f'"{given}" is not a separator. Give one character, or one of: {", ".join(SEPARATORS)}.',
+            f'"{given}" is not a separator. Give one character or one of {", ".join(SEPARATORS)}.',
         )
     return [separator]
 

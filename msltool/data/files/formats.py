@@ -11,7 +11,8 @@ from pathlib import Path
 from typing import BinaryIO
 
 from msltool.data.files.delimited import read_text
-from msltool.data.files.statistical import read_parquet, read_r, read_spss, read_stata
+from msltool.data.files.rdata_files import read_r
+from msltool.data.files.statistical import read_parquet, read_spss, read_stata
 from msltool.data.files.unpacking import unpacked
 from msltool.data.files.workbooks import read_workbook
 from msltool.data.table import Table
@@ -29,11 +30,10 @@ _READERS: dict[bytes, tuple[str, Callable[[bytes, Spec, str], Table]]] = {
 _PICKLE = re.compile(rb"\x80[\x02-\x05]")
 
 
-def read_file(spec: Spec) -> Table:
-    if spec.data.file is None:
-        raise spec.error("data.file", "this key is missing. Name the data file.")
-    name = "standard input" if spec.data.file == "-" else Path(spec.data.file).name
-    raw = _contents(spec, spec.data.file)
+def read_file(spec: Spec, raw: bytes | None = None) -> Table:
+    """`raw` is the file's contents, where they have been fetched already."""
+    raw = file_contents(spec) if raw is None else raw
+    name = "standard input" if spec.data.file == "-" else Path(spec.data.file or "the data").name
     digest = hashlib.sha256(raw).hexdigest()
     raw, layers = unpacked(raw, name)
     if _PICKLE.match(raw) or name.lower().endswith((".pkl", ".pickle")):
@@ -55,14 +55,18 @@ def _read(raw: bytes, spec: Spec, name: str) -> Table:
             except (UserError, MemoryError, KeyboardInterrupt, SystemExit):
                 raise
             except BaseException as error:  # any kind at all, a Rust panic included
+                cause = str(error)[:200] or type(error).__name__
                 raise UserError(
-                    f"{name} is a damaged, locked or unusual {kind} ({str(error)[:200]}). "
+                    f"{name} is a damaged, locked or unusual {kind} ({cause}). "
                     "Save it again, or as CSV."
                 ) from None
     return read_text(raw, spec, name)
 
 
-def _contents(spec: Spec, file: str) -> bytes:
+def file_contents(spec: Spec) -> bytes:
+    file = spec.data.file
+    if file is None:
+        raise spec.error("data.file", "this key is missing. Name the data file.")
     if file == "-":
         if sys.stdin is None or sys.stdin.isatty():
             raise spec.error("data.file", "- means standard input, but nothing is piped in.")

@@ -8,6 +8,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from msltool.data.dates import looks_like_date
 from msltool.data.frame import definitions, stated
 from msltool.data.labels import folded
 from msltool.data.table import Table, cell_text
@@ -16,6 +17,8 @@ from msltool.spec.schema import Spec
 from msltool.types import Array, Bools
 
 HEADER_ROWS = 100  # how far down a header is looked for
+_NOTE = re.compile(r"[*(©`]|[^\W\d][^\d:]{0,30}:\s|[nN] ?= ?\d")  # Source: ..., (240 rows)
+_TOTAL = re.compile(r"(grand )?(totals?|sum|summe|gesamt|somme|totaal|totale|итого|合计|合計):?")
 
 
 @dataclass(frozen=True)
@@ -71,25 +74,48 @@ def empty_rows(columns: Sequence[Array]) -> Bools:
 
 
 def data_rows(columns: Sequence[Array]) -> tuple[Bools, int]:
-    """The rows that hold data; and how many were notes, in the first cell, under a gap or a #."""
+    """The rows that hold data; and how many were notes: a first cell alone, below it or after #."""
     keep = ~empty_rows(columns)
     if len(columns) == 1:  # here an empty line is a missing value, unless nothing follows
         return np.logical_or.accumulate(keep[::-1])[::-1], 0
-    if columns[0].dtype.kind != "O" or len(columns) < 3:
+    if columns[0].dtype.kind != "O":
         return keep, 0
     notes = keep & empty_rows(columns[1:])
     last = int(np.flatnonzero(keep & ~notes).max(initial=-1))
     gaps = np.flatnonzero(~keep[last + 1 :])
     for at in np.flatnonzero(notes):
+        text = str(columns[0][at]).strip()
         below_gap = len(gaps) and at > last + 1 + gaps[0]
-        notes[at] = below_gap or str(columns[0][at]).startswith("#")
+        if len(columns) == 2:  # a date with no value is data
+            below_gap = below_gap and re.search(r"[^\W\d]", text) and not looks_like_date(text)
+        notes[at] = bool(below_gap or text.startswith("#") or (at > last and _NOTE.match(text)))
     return keep & ~notes, int(notes.sum())
 
 
-def note_skipped(table: Table, header_line: int, keep: Bools, notes: int) -> None:
+def totals_row(columns: Sequence[Array], keep: Bools) -> int | None:
+    """The last row kept, if it is called a total and some column does add up to it."""
+    last = len(keep) - 1 - int(keep[::-1].argmax()) if keep.sum() > 2 else None
+    if last is None or not any(_TOTAL.fullmatch(folded(str(cells[last]))) for cells in columns):
+        return None
+    for cells in columns:
+        numbers = pd.to_numeric(cells[keep], errors="coerce").astype(np.float64)
+        if numbers[-1] and np.isclose(np.nansum(numbers[:-1]), numbers[-1], rtol=1e-3, atol=0):
+            return last
+    return None
+
+
+def note_skipped(
+    table: Table, header_line: int, keep: Bools, notes: int, totals: int | None
+) -> None:
+    """`totals` is the line of a row of totals that was left out."""
+    if totals is not None:
+        table.warn(
+            "totals_skipped",
+            f"{table.place(np.array([totals]))} holds the columns' totals, and is left out.",
+        )
     if header_line > 1:
         table.detected["header"] = f"{table.line_word} {header_line}"
-    if empty := int((~keep).sum()) - notes:
+    if empty := int((~keep).sum()) - notes - (totals is not None):
         table.detected["empty rows skipped"] = f"{empty:,}"
     if notes:
         table.detected["notes skipped"] = f"{notes:,}"

@@ -9,7 +9,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from msltool.data.files.header import HEADER_ROWS, Wanted, data_rows, note_skipped
+from msltool.data.files.header import HEADER_ROWS, Wanted, data_rows, note_skipped, totals_row
 from msltool.data.files.typed import typed_cells
 from msltool.data.labels import positions
 from msltool.data.table import Table, named_columns
@@ -38,11 +38,13 @@ def read_workbook(raw: bytes, spec: Spec, name: str) -> Table:
     body[body == ""] = None
     used = [c for c, head in zip(body.T, grid[top], strict=True) if head != "" or pd.notna(c).any()]
     keep, notes = data_rows(used or list(body.T))
+    if (totals := totals_row(list(body.T), keep)) is not None:
+        keep[totals], totals = False, totals + top + 2
     columns = (typed_cells(pd.Series(column[keep], dtype=object)) for column in body.T)
     cells, repeated = named_columns(grid[top], columns)
     table = Table(spec, name, cells, np.flatnonzero(keep) + top + 2, repeated=repeated)
     table.detected, table.decimal = {"format": "workbook", "sheet": sheet}, spec.data.decimal
-    note_skipped(table, top + 1, keep, notes)
+    note_skipped(table, top + 1, keep, notes, totals)
     return table
 
 
