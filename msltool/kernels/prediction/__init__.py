@@ -1,0 +1,1 @@
+"""Choice probabilities at many points, for predictions."""

@@ -1,0 +1,1 @@
+"""Each row's probability or mean, with the random part integrated out."""
