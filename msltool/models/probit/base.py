@@ -17,14 +17,17 @@ from msltool.models.probit.likelihood import PLAN_POINTS, Integrand, ProbitLikel
 from msltool.simulators.evaluation import Likelihood
 from msltool.simulators.rectangles.base import Simulator
 from msltool.simulators.rectangles.catalogue import MOST_QUADRATURE_SIZE, most_nodes, simulator_for
+from msltool.simulators.rectangles.folding import Folding
 from msltool.simulators.sampler import EXACT, Method, Sampler, Tuning
 from msltool.spec.schema import Blocks, Spec
 from msltool.types import Floats
 
 Data = TypeVar("Data", ChoiceData, EquationData)
 
-_AUTOMATIC_QUADRATURE_SIZE = 3  # beyond it a product rule needs more points than draws do
 _FACTOR_POINTS = 24  # forming and factorising a covariance takes about as long as these points
+# A conditional mass rises over this many deviations of the draw before it. Where it is steeper,
+# folding is the more precise; nodes resolve a steep rise better than they do folding's kinks.
+_FOLD_BELOW = {"tilted": 0.3, "quadrature": 0.1}
 
 
 class Probit(Model[Data]):
@@ -52,7 +55,8 @@ class Probit(Model[Data]):
         return (
             replace(ghk, name="tilted", overhead=_FACTOR_POINTS + PLAN_POINTS / 10, anchored=True),
             *self._quadrature(size),
-            ghk,
+            # A point of `tilted` costs no more, and a pilot cannot see GHK's steps.
+            replace(ghk, automatic=False),
             replace(rival, name="stern", cost=2),
             replace(rival, name="pcf", cost=10, anchored=True),
             replace(rival, name="smoothed", cost=8, consistent=False),
@@ -63,11 +67,13 @@ class Probit(Model[Data]):
         dimensions = self._simulator(Sampler("quadrature"), size).dimensions(size)
         if dimensions >= MOST_QUADRATURE_SIZE:
             return []
-        automatic = dimensions < _AUTOMATIC_QUADRATURE_SIZE
+        automatic = dimensions == 1  # a product rule gains little, and fails near singular errors
         method = Method("quadrature", "nodes", dimensions, overhead=_FACTOR_POINTS, anchored=True)
         return [replace(method, automatic=automatic, max_nodes=most_nodes(dimensions))]
 
     def _simulator(self, sampler: Sampler, size: int) -> Simulator:
+        if size > 1 and sampler.method in _FOLD_BELOW:
+            return Folding(_FOLD_BELOW[sampler.method])
         return simulator_for(sampler.method, size, sampler.bandwidth)
 
     def likelihood(self, sampler: Sampler, anchor: Floats) -> Likelihood:

@@ -1,10 +1,13 @@
 """The multinomial and the ranked probit. A choice is a ranking with the rejected tied for last."""
 
 import math
+from dataclasses import replace
+from typing import TYPE_CHECKING
 
 import numpy as np
 
 from msltool.data.arrays import ChoiceData
+from msltool.models.base import Description
 from msltool.models.blocks import Coefficients
 from msltool.models.choice import (
     Contrasts,
@@ -30,6 +33,9 @@ from msltool.simulators.rectangles.conditioning import CommonFactor
 from msltool.simulators.sampler import Sampler
 from msltool.spec.schema import Spec
 from msltool.types import Floats
+
+if TYPE_CHECKING:
+    from msltool.models.prediction.base import Predictor
 
 _FROM_LOGIT = math.sqrt(DIFFERENCE_VARIANCE) / 1.7  # the logistic cdf is near the normal at x / 1.7
 _START_SD = 0.5  # of each typical size: clear of the flat point at zero
@@ -92,6 +98,20 @@ class RankedProbit(Probit[ChoiceData]):
 
     def counts(self) -> dict[str, int]:
         return {"alternatives": len(self.labels)}
+
+    def outcome_predictor(self) -> "Predictor[ChoiceData]":
+        from msltool.models.prediction.probit import ProbitPredictor
+
+        return ProbitPredictor(self, self._ranks())
+
+    def describe(self, natural: Floats, sampler: Sampler) -> Description:
+        found = super().describe(natural, sampler)
+        if not self.spec.random:
+            return found
+        from msltool.models.prediction.probit_tastes import conditional_coefficients
+
+        table = conditional_coefficients(self, natural, sampler)
+        return replace(found, tables={**found.tables, "conditional_coefficients": table})
 
 
 class MultinomialProbit(RankedProbit):

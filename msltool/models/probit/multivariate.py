@@ -1,5 +1,7 @@
 """The multivariate probit: several binary equations, or a binary panel, with correlated errors."""
 
+from typing import TYPE_CHECKING
+
 import numpy as np
 
 from msltool.data.arrays import EquationData
@@ -12,6 +14,9 @@ from msltool.models.probit.latent import Latent, Rows
 from msltool.models.probit.structures import Correlations, Errors, Independent, Stationary
 from msltool.spec.schema import Spec
 from msltool.types import Floats
+
+if TYPE_CHECKING:
+    from msltool.models.prediction.base import Predictor
 
 _FROM_LOGIT = 1 / 1.7  # the logistic cdf is near the normal at x / 1.7
 
@@ -64,3 +69,8 @@ class MultivariateProbit(Probit[EquationData]):
 
     def counts(self) -> dict[str, int]:
         return {"periods": len(self.labels)}
+
+    def outcome_predictor(self) -> "Predictor[EquationData]":
+        from msltool.models.prediction.equations import EquationPredictor
+
+        return EquationPredictor(self)

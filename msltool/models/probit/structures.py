@@ -60,29 +60,50 @@ class Independent(Errors):
 
 
 class Stationary(Errors):
-    """Correlations rho ** lag, with rho between `least` and 1. Equal lags make it exchangeable."""
+    """Correlations rho ** lag, with rho from `least` to 1. Equal lags make it exchangeable.
+
+    rho is a cosine inside, so that the ends of its range are ordinary points. Where the errors are
+    `differenced` from the base's, their covariance stays finite as rho nears 1.
+    """
 
     names = ("error_rho",)
-    _MARGIN = 1e-9  # the ends of the range are infinitely far away on the internal scale
 
     def __init__(self, lags: Ints, least: float, differenced: bool) -> None:
+        self._middle, self._half = (1 + least) / 2, (1 - least) / 2
         self._lags, places = np.unique(lags, return_inverse=True)
         self.places, self.size = places.reshape(lags.shape), len(self._lags)
-        self._middle, self._half, self._differenced = (1 + least) / 2, (1 - least) / 2, differenced
+        self._mix: Floats | None = None
+        if differenced:  # half a difference's variance is the sum of the powers below its lag
+            half = (self._lags < lags[..., None]) * DIFFERENCE_VARIANCE / 2
+            rows, columns = np.tril_indices(len(lags) - 1)
+            rows, columns = rows + 1, columns + 1
+            self._mix = (half[rows, 0] + half[columns, 0] - half[rows, columns]).T
+            self.places, self.size = np.full(lags.shape, -1), len(rows)
+            self.places[rows, columns] = self.places[columns, rows] = np.arange(self.size)
 
     def natural(self, internal: Array) -> Array:
         rho = self.reported(internal)
         powers = (rho * sign(rho)) ** self._lags * sign(rho) ** self._lags
-        return powers * DIFFERENCE_VARIANCE / (2 - 2 * rho) if self._differenced else powers
+        return powers if self._mix is None else powers @ self._mix
 
     def reported(self, internal: Array) -> Array:
-        return self._middle + self._half * np.tanh(internal)
+        return self._middle + self._half * np.cos(internal)
 
     def internal(self, reported: Floats) -> Floats:
-        return np.arctanh((reported - self._middle) / self._half)
+        return np.arccos(np.clip((reported - self._middle) / self._half, -1, 1))
 
     def limits(self, slot: int) -> tuple[float, float]:
-        return self._middle - self._half + self._MARGIN, 1 - self._MARGIN
+        return self._middle - self._half, 1.0
+
+    def canonical(self, internal: Floats) -> Floats:
+        return internal if 0 <= internal[0] <= np.pi else np.arccos(np.cos(internal))
+
+    def edges(self, internal: Floats, pinned: Bools) -> list[Edge]:
+        if self.fixed or pinned[0]:
+            return []
+        edge = np.pi * np.round(internal / np.pi)
+        message = f"error_rho is estimated at {self.reported(edge)[0]:.3g}, the edge of its range."
+        return [Edge(edge, self.names, message)]
 
     def start(self) -> dict[str, float]:
         return {"error_rho": 0.0}

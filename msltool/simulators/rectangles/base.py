@@ -45,6 +45,10 @@ class Simulator(ABC):
         """Choices that suit these rectangles, and stay valid for any others."""
         return ()
 
+    def is_smooth(self, plan: Plan) -> bool:
+        """Whether the slopes are free of jumps."""
+        return True
+
     @abstractmethod
     def integrate(
         self, rectangles: Rectangles, plan: Plan, points: Points, slopes: bool

@@ -31,7 +31,7 @@ class CubeNodes(GaussHermite):
         return Points(uniform[np.searchsorted(z, normal.values)], log_weights)
 
 
-def _natural_plan(count: int, size: int) -> Plan:
+def natural_plan(count: int, size: int) -> Plan:
     return np.arange(size)[None].repeat(count, axis=0), np.zeros((count, size))
 
 
@@ -57,7 +57,7 @@ class Ghk(Simulator):
         tape.fill(0.0)
         condition(
             *rectangles,
-            *(plan or _natural_plan(count, size)),
+            *(plan or natural_plan(count, size)),
             points.values,
             points.log_weights,
             tape,
@@ -73,7 +73,7 @@ class Tilted(Ghk):
     """GHK in Genz's order, with Botev's shift."""
 
     def plan(self, rectangles: Rectangles) -> Plan:
-        order, shift = _natural_plan(*rectangles.lower.shape)
+        order, shift = natural_plan(*rectangles.lower.shape)
         choose_order(*rectangles, order)
         choose_shift(*rectangles, order, self.dimensions(rectangles.size), shift)
         return order, shift
@@ -105,7 +105,7 @@ class CommonFactor(Ghk):
 
     def plan(self, rectangles: Rectangles) -> Plan:
         joint = self._joint(rectangles)
-        order, shift = _natural_plan(*joint.lower.shape)
+        order, shift = natural_plan(*joint.lower.shape)
         choose_shift(*joint, order, 1, shift)
         return order, shift
 
