@@ -3,7 +3,7 @@
 from abc import ABC, abstractmethod
 from collections.abc import Mapping
 from dataclasses import dataclass, field, replace
-from typing import Generic, Self, TypeVar
+from typing import TYPE_CHECKING, Generic, Self, TypeVar
 
 import numpy as np
 import pandas as pd
@@ -15,6 +15,9 @@ from msltool.simulators.evaluation import Likelihood
 from msltool.simulators.sampler import Method, Sampler
 from msltool.spec.schema import Spec
 from msltool.types import Floats
+
+if TYPE_CHECKING:
+    from msltool.models.prediction.base import Predictor
 
 Data = TypeVar("Data", ChoiceData, GroupedData, EquationData)
 
@@ -64,6 +67,10 @@ class Model(ABC, Generic[Data]):
     @abstractmethod
     def draw_outcomes(self, natural: Floats, rng: np.random.Generator) -> Floats:
         """New outcomes from the model, coded and ordered as `data.outcome`."""
+
+    def outcome_predictor(self) -> "Predictor[Data]":
+        """Each row's probability or mean on any data. Import it inside: fits do not need it."""
+        raise NotImplementedError
 
     def with_outcomes(self, outcome: Floats) -> Self:
         """The same model on other outcomes, with the same parameter map."""

@@ -17,6 +17,7 @@ class Evaluation:
     # parameters and near 0. Replicates are pooled with it, as a mean of ratios keeps their bias.
     log_weight_sum: Floats | None = None
     effective_draws: Floats | None = None  # (units,) Kish's (sum w)^2 / sum w^2
+    smooth: bool = True  # False where this likelihood's score has small jumps
 
 
 Likelihood: TypeAlias = Callable[[Floats], Evaluation]

@@ -29,7 +29,7 @@ class Correction:
         return modes + np.einsum("ude,ue->ud", roots, self.shift), roots @ self.stretch
 
     def root_derivative(self, by_mode: Floats, by_root: Floats) -> Floats:
-        """From derivatives in the corrected proposal to that in the root. The mode's is the same."""
+        """From derivatives in the corrected proposal to that in the root; the mode's stays."""
         return np.triu(by_root @ self.stretch.mT + by_mode[:, :, None] * self.shift[:, None, :])
 
 

@@ -1,9 +1,9 @@
 """The conditional logit, and the mixed logit with or without a panel."""
 
 from collections.abc import Callable
+from typing import TYPE_CHECKING
 
 import numpy as np
-import pandas as pd
 
 from msltool.data.arrays import ChoiceData
 from msltool.kernels.logit import mixing as kinds
@@ -24,6 +24,7 @@ from msltool.models.choice import (
 from msltool.models.mixed_logit.integral import MODE_COST, LogitIntegral, Proposal, Terms
 from msltool.models.mixed_logit.start import starting_point
 from msltool.models.parameters import ParameterMap
+from msltool.models.prediction.tastes import Tastes, conditional_table
 from msltool.simulators.evaluation import Evaluation, Likelihood
 from msltool.simulators.matching import Correction, match_moments
 from msltool.simulators.mixture import mixture_methods
@@ -31,6 +32,9 @@ from msltool.simulators.rules import GaussHermite, normal_rule
 from msltool.simulators.sampler import EXACT, Method, Sampler
 from msltool.spec.schema import Spec
 from msltool.types import Floats
+
+if TYPE_CHECKING:
+    from msltool.models.prediction.base import Predictor
 
 _START_SD = 0.5  # in utility: clear of the flat point at zero
 _CONDITIONAL_DRAWS = 256
@@ -108,30 +112,24 @@ class MixedLogit(Model[ChoiceData]):
 
         return evaluate
 
-    def coefficients(self, natural: Floats, u: Floats) -> Floats:
-        """The regressors' coefficients in utility, in formula order, for each row of normal `u`."""
-        from scipy.special import ndtr
+    def tastes(self, natural: Floats) -> Tastes:
+        means, entries = self.parameters.split(natural)
+        return Tastes.of(self.spec, self.data.design.names, means, self._covariance.factor(entries))
 
-        kind, price, _, means, factor = self._mixing(natural)
-        shapes = np.where(kind[: u.shape[-1]] == kinds.UNIFORM, 2 * ndtr(u) - 1, u)
-        triangle = np.sign(u) * (1 - np.sqrt(2 * ndtr(-abs(u))))
-        shapes = np.where(kind[: u.shape[-1]] == kinds.TRIANGULAR, triangle, shapes)
-        beta = np.tile(means, (*u.shape[:-1], 1))
-        beta[..., : len(kind)] += shapes @ factor.T
-        for k, which in enumerate(kind):
-            if which in (kinds.LOGNORMAL, kinds.NEGATIVE_LOGNORMAL):
-                beta[..., k] = np.exp(beta[..., k]) * (1 if which == kinds.LOGNORMAL else -1)
-            elif which == kinds.CENSORED_NORMAL:
-                beta[..., k] = np.maximum(beta[..., k], 0)
-        if price >= 0:
-            beta = beta[..., price, None] * np.where(np.arange(len(means)) == price, 1.0, -beta)
-        return beta[..., self._places]
+    def outcome_predictor(self) -> "Predictor[ChoiceData]":
+        from msltool.models.prediction.logit import LogitPredictor
+
+        return LogitPredictor(self.data, self.tastes, len(self._dimensions), self._proposal)
 
     def draw_outcomes(self, natural: Floats, rng: np.random.Generator) -> Floats:
         data = self.data
         u = rng.standard_normal((len(data.units), len(self._dimensions)))
         rows = np.diff(data.situation_start[data.unit_start])
-        beta = np.repeat(self.coefficients(natural, u), rows, axis=0)
+        tastes = self.tastes(natural)
+        constants, table = tastes.utility_table(u.T)
+        beta = np.outer(table[-1], constants)
+        beta[:, tastes.random] = table[:-1].T
+        beta = np.repeat(beta, rows, axis=0)
         utility = np.einsum("jk,jk->j", data.design.values, beta) + rng.gumbel(size=len(beta))
         outcome = np.zeros(len(beta))
         outcome[best_rows(utility, data.situation_start)] = 1
@@ -147,13 +145,8 @@ class MixedLogit(Model[ChoiceData]):
         if sampler.method == "laplace":  # one point has no spread
             sampler = Sampler("tilted", _CONDITIONAL_DRAWS, seed=sampler.seed)
         means, squares = self._terms(sampler, natural)(natural).moments.transpose(1, 2, 0)
-        sds = np.sqrt(np.maximum(squares - means**2, 0))
-        columns = {}
-        for k, position in enumerate(self._order[: len(self._dimensions)]):
-            name = self.data.design.names[position]
-            columns |= {name: means[k], f"sd({name})": sds[k]}
-        unit = self.spec.data.person or self.spec.data.situation or "situation"
-        table = pd.DataFrame(columns, pd.Index(self.data.units.labels, name=unit))
+        q = len(self._dimensions)
+        table = conditional_table(self.spec, self.data, means[:q], (squares - means**2)[:q])
         return Description(tables={"conditional_coefficients": table})
 
     def _terms(self, sampler: Sampler, anchor: Floats) -> Callable[[Floats], Terms]:
