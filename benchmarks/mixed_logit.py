@@ -1,0 +1,104 @@
+"""The mixed logit against xlogit on the electricity data; threads, memory and start-up."""
+
+import json
+import sys
+import tempfile
+import time
+from importlib.util import find_spec
+
+import pandas as pd
+
+from benchmarks.measure import MSLTOOL, ROOT, Run, best_seconds, run_process, show
+
+SPEC = ROOT / "configs" / "electricity.yaml"
+TERMS = ["pf", "cl", "loc", "wk", "tod", "seas"]
+BLAS = ("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS")
+
+
+def fit_with_xlogit() -> None:
+    from xlogit import MixedLogit
+
+    frame = pd.read_csv(ROOT / "data" / "electricity.csv")
+    began, model = time.perf_counter(), MixedLogit()
+    model.fit(
+        frame[TERMS], frame["choice"], TERMS, frame["alt"], frame["situation"],
+        dict.fromkeys(TERMS, "n"), panels=frame["id"], n_draws=1000, verbose=0,
+    )  # fmt: skip
+    print(json.dumps({"seconds": time.perf_counter() - began, "estimates": list(model.coeff_)}))
+
+
+def estimate(folder: str, *settings: str, repeats: int = 5) -> Run:
+    options = [part for setting in settings for part in ("--set", setting)]
+    command = [*MSLTOOL, "estimate", SPEC, "--json", "--quiet", "--out", folder, *options]
+    return min((run_process(command) for _ in range(repeats)), key=lambda run: run.seconds)
+
+
+def worst_miss(estimates: list[float], exact: Run) -> float:
+    """In standard errors. xlogit's standard deviations may carry a sign."""
+    pairs = zip(estimates, json.loads(exact.output)["parameters"], strict=True)
+    return max(abs(abs(found) - abs(p["estimate"])) / p["std_error"] for found, p in pairs)
+
+
+def against_xlogit(folder: str) -> None:
+    exact = estimate(folder, "simulation.tolerance=0.005", "simulation.seed=1", repeats=1)
+    ours = estimate(folder)
+    result = json.loads(ours.output)
+    fit, miss = (
+        result["seconds"]["fit"],
+        worst_miss([p["estimate"] for p in result["parameters"]], exact),
+    )
+    show(
+        "default: process, fit, memory",
+        f"{ours.seconds:.2f} s, {fit:.2f} s, {ours.megabytes:.0f} MB",
+    )
+    show("default: worst miss", f"{miss:.3f} standard errors")
+    prior = estimate(folder, "simulation.method=prior", "simulation.draws=1024", repeats=2)
+    search = json.loads(prior.output)["seconds"]["optimisation"]
+    show("prior, 1,024 draws: optimisation", f"{search:.2f} s")
+    if not find_spec("xlogit"):
+        show("xlogit", "skipped: not installed")
+        return
+    command = [sys.executable, "-m", "benchmarks.mixed_logit"]
+    runs = [run_process(command, dict.fromkeys(BLAS, str(threads))) for threads in (1, 2)]
+    peer = min(runs, key=lambda run: run.seconds)
+    theirs = json.loads(peer.output)
+    figures = f"{peer.seconds:.1f} s, {theirs['seconds']:.1f} s, {peer.megabytes:.0f} MB"
+    show("xlogit, 1,000 draws: process, fit, memory", figures)
+    show("xlogit: worst miss", f"{worst_miss(theirs['estimates'], exact):.2f} standard errors")
+    ratios = peer.seconds / ours.seconds, theirs["seconds"] / fit, theirs["seconds"] / search
+    show("times as fast: process, fit, prior's optimisation", ", ".join(f"{r:.1f}" for r in ratios))
+
+
+def threads() -> None:
+    from msltool.api.fits import load_prepared
+    from msltool.estimators.objective import Problem
+    from msltool.estimators.starts import first_start
+    from msltool.simulators.sampler import Sampler
+    from msltool.threads import use_threads
+
+    problem = Problem(load_prepared(SPEC).model)
+    start, seconds, values = first_start(problem), {}, set()
+    objective = problem.objective(Sampler("prior", 2048), start)
+    for count in (1, 2):
+        with use_threads(count):
+            seconds[count] = best_seconds(lambda: values.add(objective(start).value), 30)
+    rows = len(problem.model.data.alternative)
+    show("value and score, one thread", f"{seconds[1] / rows / 2048 * 1e9:.2f} ns a row and draw")
+    same = "identical" if len(values) == 1 else "DIFFERENT"
+    show("two threads against one", f"{seconds[1] / seconds[2]:.2f} times as fast, {same} numbers")
+
+
+def main() -> None:
+    with tempfile.TemporaryDirectory() as folder, tempfile.TemporaryDirectory() as cache:
+        command = [*MSLTOOL, "estimate", SPEC, "--quiet", "--out", folder]
+        show(
+            "first run, compiling",
+            f"{run_process(command, {'MSLTOOL_CACHE': cache}).seconds:.1f} s",
+        )
+        show("--help", f"{best_seconds(lambda: run_process([*MSLTOOL, '--help']), 5):.2f} s")
+        against_xlogit(folder)
+    threads()
+
+
+if __name__ == "__main__":
+    fit_with_xlogit()
