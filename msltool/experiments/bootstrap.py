@@ -18,10 +18,11 @@ from msltool.experiments.failures import commonest, failure_of
 from msltool.experiments.journal import Journal
 from msltool.experiments.resampling import Original, refit
 from msltool.experiments.tasks import Fault
+from msltool.inference.peak import estimates_of, sampler_of
 from msltool.models.base import Model
 from msltool.results.bootstrap import Bootstrap
 from msltool.results.identity import spec_identity
-from msltool.results.result import Parameter, Result, Simulation
+from msltool.results.result import Parameter, Result
 from msltool.simulators.sampler import Sampler
 from msltool.types import Floats
 
@@ -66,8 +67,7 @@ def with_bootstrap(model: Model[Any], result: Result, folder: Path | None = None
     journal = Journal(folder, "bootstrap", spec_identity(result.spec), result.data.sha256)
     # A fit that went on from its checkpoint may differ in the last digits; the refits must not.
     estimates, sampler = journal.keep_first(
-        "original",
-        [{p.name: p.estimate for p in result.parameters}, asdict(_sampler(result.simulation))],
+        "original", [estimates_of(result), asdict(sampler_of(result))]
     )
     original = Original(model.spec, model.data, estimates, Sampler(**sampler))
     indices = {str(index): index for index in range(1, model.spec.estimation.replications + 1)}
@@ -77,20 +77,6 @@ def with_bootstrap(model: Model[Any], result: Result, folder: Path | None = None
     journal.remove()
     seconds = {**result.seconds, "bootstrap": time.perf_counter() - began}
     return summarised.model_copy(update={"seconds": seconds})
-
-
-def _sampler(found: Simulation) -> Sampler:
-    return Sampler(
-        found.method,
-        found.draws,
-        found.nodes,
-        sequence=found.sequence or "sobol",
-        antithetic=found.antithetic or "none",
-        dispersion=found.dispersion or 1.0,
-        tails=None if isinstance(found.tails, str) else found.tails,
-        bandwidth=found.bandwidth,
-        seed=found.seed,
-    )
 
 
 def _summarised(result: Result, refits: list[dict[str, Any]], clustered: bool) -> Result:

@@ -47,7 +47,7 @@ class Journal:
         title: str,
         warm: bool = False,
     ) -> dict[str, Any]:
-        """`function(shared, argument)` by key, run only where it is missing. A fault is not kept."""
+        """`function(shared, argument)` by key, run only where missing. A fault is not kept."""
         missing = [key for key in arguments if key not in self._entries]
         if done := len(arguments) - len(missing):
             announce(f"{title}: {done:,} of {len(arguments):,} are kept from an earlier run.")

@@ -1,4 +1,4 @@
-"""The program of a local worker: tasks come on standard input, outcomes leave on standard output."""
+"""The program of a local worker: tasks come on standard input; outcomes leave on its output."""
 
 import gc
 import os

@@ -1,0 +1,116 @@
+import os
+from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
+from itertools import product
+from pathlib import Path
+
+import pandas as pd
+
+from msltool.api.batch_jobs import Job, Planner, fit_spec
+from msltool.api.sources import Out, SpecLike, output_folder
+from msltool.errors import UserError
+from msltool.experiments.executor import run, use_workers
+from msltool.experiments.grid import Vary, grid
+from msltool.experiments.tasks import Fault, Task, fault_of
+from msltool.progress import conclude, step
+from msltool.results.batch import Batch, BatchFit
+from msltool.results.csv_text import to_csv
+from msltool.results.folder import DEFAULT_ROOT, write_files
+from msltool.results.result import Result
+from msltool.spec.schema import Spec
+
+FILES = ("batch.csv", "batch_estimates.csv")
+
+
+def batch(
+    specs: Iterable[SpecLike] | SpecLike,
+    data: pd.DataFrame | None = None,
+    *,
+    vary: Vary = (),
+    settings: Sequence[str] = (),
+    out: Out = None,
+    threads: int | None = None,
+    workers: int | None = None,
+    scheduler: str | None = None,
+    on_finish: Callable[[BatchFit], object] = lambda fit: None,
+) -> Batch:
+    """Fit each spec at each point of the grid `vary`, such as `{"simulation.draws": [64, 256]}`.
+
+    A spec that fails stops no other: its entry holds the status and the error. Each fit has a
+    folder in `out`, and one that is there already is not made again. `on_finish` is called with
+    each entry as it is ready.
+    """
+    lone = isinstance(specs, str | os.PathLike | Mapping | Spec | Result)
+    given: list[SpecLike] = [specs] if lone else list(specs)  # type: ignore[list-item, arg-type]
+    if not given:
+        raise UserError("There is no spec to fit. Name some, or pipe in one path a line.")
+    jobs = [
+        Job(spec, number, point)
+        for (number, spec), point in product(enumerate(given, 1), grid(vary))
+    ]
+    with use_workers(workers, scheduler, threads):
+        folder = output_folder(out, "batch", [], FILES)
+        planner = Planner(data, settings, DEFAULT_ROOT if out is True else folder, out is True)
+        done = _Run(planner, on_finish).finish(jobs)
+    conclude(f"{done.tally()}.")
+    if folder is not None:
+        _write_summary(done, folder)
+    return done
+
+
+class _Run:
+    def __init__(self, planner: Planner, on_finish: Callable[[BatchFit], object]) -> None:
+        self._planner, self._on_finish = planner, on_finish
+        self._fits: dict[Job, BatchFit] = {}
+
+    def finish(self, jobs: list[Job]) -> Batch:
+        for number, job in enumerate(jobs, 1):
+            step(f"Reading spec {number:,} of {len(jobs):,}")
+            try:
+                stored = self._planner.plan(job)
+            except Exception as error:
+                self._end(job, error)
+                continue
+            if stored is not None:
+                self._end(job, stored, reused=True)
+        waiting = [job for job in jobs if job not in self._fits]
+        run(self._tasks(waiting), len(waiting), self._receive, "Fits", done=len(self._fits))
+        return Batch(fits=tuple(self._fits[job] for job in jobs))
+
+    def _tasks(self, jobs: list[Job]) -> Iterator[Task]:
+        """Made as they are needed, so that only a few files are in memory at once."""
+        for job in jobs:
+            try:
+                parcel, _ = self._planner.data(job.source.spec)
+            except UserError as error:
+                self._end(job, error)
+            else:
+                yield Task(job, fit_spec, parcel, job.source.spec)
+
+    def _receive(self, job: Job, outcome: Result | UserError | Fault) -> None:
+        if isinstance(outcome, Result):
+            try:
+                job.store(outcome)
+            except UserError as error:
+                self._record(job, status=2, result=outcome, error=str(error))
+                return
+        self._end(job, outcome)
+
+    def _end(self, job: Job, outcome: Result | Exception | Fault, reused: bool = False) -> None:
+        if isinstance(outcome, Result):
+            folder = job.folder and str(job.folder)
+            self._record(job, status=outcome.status, result=outcome, folder=folder, reused=reused)
+        elif isinstance(outcome, UserError):
+            self._record(job, status=2, error=str(outcome))
+        else:
+            fault = outcome if isinstance(outcome, Fault) else fault_of(outcome)
+            self._record(job, status=1, error=fault.message)
+
+    def _record(self, job: Job, **fields: object) -> None:
+        self._fits[job] = BatchFit.model_validate({"spec": job.label, "vary": job.point, **fields})
+        self._on_finish(self._fits[job])
+
+
+def _write_summary(done: Batch, folder: Path) -> None:
+    texts = map(to_csv, (done.table, done.estimates))
+    write_files(folder, dict(zip(FILES, texts, strict=True)), keep=True)
+    conclude(f"The summary is in {folder / FILES[0]}")

@@ -1,0 +1,120 @@
+"""The likelihood ratio's distribution from samples of the restricted fit, boundary or not."""
+
+import math
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from msltool.data.load import Prepared
+from msltool.errors import Notice, UserError
+from msltool.experiments.failures import commonest
+from msltool.experiments.journal import Journal
+from msltool.experiments.seeds import Stream, replication_seed
+from msltool.experiments.tasks import Fault
+from msltool.inference.lr import lr_test
+from msltool.inference.nesting.alignment import align
+from msltool.inference.peak import estimates_of
+from msltool.models.base import Model
+from msltool.models.registry import build_model
+from msltool.results.bootstrap import BootstrapTest
+from msltool.results.identity import spec_identity
+from msltool.results.result import Result
+from msltool.spec.schema import Spec
+
+_LEVEL = 0.05
+_LEAST = 19  # the smallest p-value is 1 / (N + 1)
+_MOST = 10**6
+
+
+@dataclass(frozen=True)
+class _Pair:
+    restricted: tuple[Spec, Prepared]
+    unrestricted: tuple[Spec, Prepared]
+    estimates: dict[str, float]  # of the restricted model
+
+
+def validate_boundary_bootstrap(
+    restricted: Model[Any], unrestricted: Model[Any], replications: int
+) -> None:
+    if not _LEAST <= replications <= _MOST:
+        raise UserError(
+            f"--bootstrap {replications}: give from {_LEAST} samples, the fewest that can reject "
+            f"at 5%, to {_MOST:,}. 999 is usual."
+        )
+    for model in (restricted, unrestricted):
+        units = model.data.units
+        if units.clusters is not None or (units.weights != 1).any():
+            raise model.spec.error(
+                "data.weights" if units.clusters is None else "data.cluster",
+                "--bootstrap draws each unit once and independently, as this data was not. "
+                "Remove the key, with a row for each unit that a weight counts, or the option.",
+            )
+
+
+def boundary_bootstrap(
+    restricted: Model[Any],
+    restricted_fit: Result,
+    unrestricted: Model[Any],
+    unrestricted_fit: Result,
+    statistic: float,
+    replications: int,
+    folder: Path | None = None,
+) -> BootstrapTest:
+    """Each sample is tested as the data was. A run that was stopped goes on from `folder`."""
+    validate_boundary_bootstrap(restricted, unrestricted, replications)
+    fits = [(spec_identity(f.spec), f.data.sha256) for f in (restricted_fit, unrestricted_fit)]
+    journal = Journal(folder, "test-lr", fits)
+    pair = _Pair(
+        (restricted.spec, restricted.data),
+        (unrestricted.spec, unrestricted.data),
+        journal.keep_first("estimates", estimates_of(restricted_fit)),
+    )
+    indices = {str(index): index for index in range(1, replications + 1)}
+    outcomes = journal.complete(_statistic, pair, indices, "Bootstrap", warm=True).values()
+    found = [outcome.message if isinstance(outcome, Fault) else outcome for outcome in outcomes]
+    return _judged(statistic, found)
+
+
+def _statistic(pair: _Pair, index: int) -> float | str:
+    """The statistic on one sample, or why there is none."""
+    lower, upper = build_model(*pair.restricted), build_model(*pair.unrestricted)
+    natural = lower.parameters.natural(lower.parameters.internal(pair.estimates))
+    rng = np.random.default_rng(replication_seed(Stream.SAMPLES, index, lower.spec.simulation.seed))
+    outcome = lower.draw_outcomes(natural, rng)
+    reordered = np.empty_like(outcome)
+    reordered[align(lower, upper).order] = outcome
+    try:
+        # The data's own test has settled that the models are nested, which `df` vouches for.
+        test = lr_test(lower.with_outcomes(outcome), upper.with_outcomes(reordered), df=1)
+    except UserError as error:
+        return str(error)
+    if test.status or test.statistic is None:
+        return "A fit is not to be trusted."
+    return test.statistic
+
+
+def _judged(statistic: float, found: list[float | str]) -> BootstrapTest:
+    """The data counts as one more sample, so the p-value is never zero (Davison and Hinkley)."""
+    failures = [outcome for outcome in found if isinstance(outcome, str)]
+    values = np.array([outcome for outcome in found if not isinstance(outcome, str)])
+    above, warnings = 1 + int((values >= statistic).sum()), []
+    if failures:
+        low, high = ((above + extra) / (len(found) + 1) for extra in (0, len(failures)))
+        message = (
+            f"{len(failures):,} of {len(found):,} bootstrap samples gave no statistic; with them, "
+            f"the p-value could lie from {low:.3g} to {high:.3g}. {commonest(failures)}"
+        )
+        warnings.append(Notice("bootstrap_failures", message))
+    p_value, known = above / (len(values) + 1), len(values) > 0
+    return BootstrapTest(
+        p_value=p_value if known else None,
+        p_value_error=math.sqrt(p_value * (1 - p_value) / len(values)) if known else None,
+        critical_value=(
+            np.quantile(values, 1 - _LEVEL, method="weibull") if len(values) >= _LEAST else None
+        ),
+        replications=len(found),
+        failed=len(failures),
+        warnings=tuple(warnings),
+    )

@@ -1,0 +1,119 @@
+"""Summaries of replications, with Monte Carlo errors that assume no shape for their spread."""
+
+import math
+
+import numpy as np
+import pandas as pd
+
+from msltool.estimators.assemble import number
+from msltool.results.monte_carlo import Figure, Performance, Rejections
+from msltool.types import Floats
+
+_WITHIN = 3  # reported errors
+
+
+def mean(values: Floats | pd.Series) -> Figure:
+    """Of the values that are known."""
+    known = _known(values)
+    if not len(known):
+        return Figure()
+    error = known.std(ddof=1) / math.sqrt(len(known)) if len(known) > 1 else None
+    return Figure(value=number(known.mean()), error=number(error))
+
+
+def median(values: Floats | pd.Series) -> Figure:
+    """Its error is a quarter of the gap between the order statistics two errors to either side."""
+    if not len(known := _known(values)):
+        return Figure()
+    reach = min(1 / math.sqrt(len(known)), 0.5)
+    low, middle, high = np.quantile(known, [0.5 - reach, 0.5, 0.5 + reach])
+    return Figure(value=middle, error=(high - low) / 4 if len(known) > 1 else None)
+
+
+def root_mean_square(values: Floats | pd.Series) -> Figure:
+    square = mean(_known(values) ** 2)
+    if not square.value:
+        return square
+    root = math.sqrt(square.value)
+    return Figure(value=root, error=square.error and square.error / (2 * root))
+
+
+def spread(values: Floats | pd.Series) -> Figure:
+    known = _known(values)
+    if len(known) < 2:
+        return Figure()
+    return root_mean_square((known - known.mean()) * math.sqrt(len(known) / (len(known) - 1)))
+
+
+def share(happened: pd.Series, known: pd.Series) -> Figure:
+    """The binomial error; at 0 or 1, where that would be zero, the error of one case in n + 1."""
+    if not (count := int(known.sum())):
+        return Figure()
+    value = float(happened[known].mean())
+    chance = min(max(value, 1 / (count + 1)), count / (count + 1))
+    return Figure(value=value, error=math.sqrt(chance * (1 - chance) / count))
+
+
+def ratio(actual: pd.Series, reported: pd.Series) -> Figure:
+    """Of two root mean squares over the same replications, by the delta method."""
+    both = actual.notna() & reported.notna()
+    above, below = actual[both] ** 2, reported[both] ** 2
+    if not below.sum() or not above.sum():
+        return Figure()
+    value = math.sqrt(above.mean() / below.mean())
+    relative = mean(above / above.mean() - below / below.mean()).error
+    return Figure(value=number(value), error=number(relative and value * relative / 2))
+
+
+def performance(
+    name: str, rows: pd.DataFrame, true: float | None, true_error: float | None, draws_only: bool
+) -> Performance:
+    """`rows` has one parameter's columns of `MonteCarlo.estimates`."""
+    estimate, reported = rows["estimate"], rows["simulation_error"]
+    truth = math.nan if true is None else true
+    miss = estimate - truth
+    if draws_only:
+        within = share(abs(miss) <= _WITHIN * reported, miss.notna() & reported.notna())
+        figures = {"ratio": ratio(miss, reported), "within": within}
+    else:
+        # An estimate on a boundary has no interval. Leaving it out would flatter the coverage.
+        edge = rows["boundary"]
+        low, high = (rows[end].mask(edge, estimate) for end in ("ci_low", "ci_high"))
+        p_value = rows["p_value"].mask(edge, 1.0 * (estimate == 0))
+        figures = {
+            "coverage": share((low <= truth) & (truth <= high), miss.notna() & low.notna()),
+            "rejection": share(p_value < 0.05, p_value.notna()),
+        }
+    return Performance(
+        name=name,
+        true=true,
+        true_error=true_error,
+        on_boundary=int(rows["boundary"].sum()),
+        mean=mean(estimate),
+        bias=mean(miss),
+        spread=spread(estimate),
+        rmse=root_mean_square(miss),
+        std_error=mean(rows["std_error"]),
+        simulation_error=root_mean_square(reported),
+        **figures,
+    )
+
+
+def rejections(name: str, rows: pd.DataFrame) -> Rejections:
+    """`rows` has one test's columns of `MonteCarlo.statistics`."""
+    p_value, known = rows["p_value"], rows["p_value"].notna()
+    return Rejections(
+        name=name,
+        failed=int((~known).sum()),
+        at_10=share(p_value < 0.10, known),
+        at_5=share(p_value < 0.05, known),
+        at_1=share(p_value < 0.01, known),
+        mean=mean(rows["statistic"]),
+        spread=spread(rows["statistic"]),
+        simulation_error=root_mean_square(rows["simulation_error"]),
+    )
+
+
+def _known(values: Floats | pd.Series) -> Floats:
+    array = np.asarray(values, dtype=float)
+    return array[~np.isnan(array)]
