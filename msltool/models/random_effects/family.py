@@ -14,6 +14,7 @@ class Family(ABC):
     """A row's log density is `density` plus `constant`. A family may have one `extra` parameter."""
 
     density: ClassVar[Any]  # a formula marked with `log_density`
+    predicted: ClassVar[str] = "mean"  # what `mean` gives, as predictions name it
     gaussian: ClassVar[bool] = False  # the density is a parabola, so Laplace's method is exact
     # Of the error that, added to eta, gives the outcome or decides its sign.
     latent_variance: ClassVar[float | None] = None
@@ -36,7 +37,7 @@ class Family(ABC):
 
     @abstractmethod
     def mean(self, eta: Floats, trials: Floats | float = 1.0) -> Floats:
-        """The outcome's mean given eta."""
+        """The outcome's mean given eta; or its square's, where `predicted` is "variance"."""
 
     @abstractmethod
     def draw(self, eta: Floats, trials: Floats, extra: float, rng: np.random.Generator) -> Floats:

@@ -68,8 +68,8 @@ class Single(Integral):
         data, self._term = predictor.data, term
         self._effect = SingleEffect(outcomes, data.design.values, data.offset, term.design[:, 0])
 
-    def _run(self, sampler: Sampler, values: Values, starts: Floats) -> Floats:
-        nodes, sd = sampler.nodes or 1, values.terms[0][0]
+    def _run(self, nodes: int, values: Values, starts: Floats) -> Floats:
+        sd = values.terms[0][0]
         return self._effect.integrate(nodes, values.coefficients, sd, values.extra, starts)
 
     def likelihood(self, sampler: Sampler, anchor: Values) -> Evaluate:
@@ -78,14 +78,15 @@ class Single(Integral):
         columns = [*range(single.COEFFICIENT_BARS, last), single.SD_BAR, single.EXTRA_BAR]
 
         def evaluate(values: Values) -> Evaluation:
-            results = self._run(sampler, values, modes)
+            results = self._run(sampler.nodes or 1, values, modes)
             modes[:] = np.nan_to_num(results[:, single.MODE])
             return Evaluation(results[:, single.LOG_VALUE], results[:, columns])
 
         return evaluate
 
     def conditionals(self, sampler: Sampler, values: Values) -> list[Conditional]:
-        results = self._run(sampler, values, np.zeros(len(self.predictor.data.units)))
+        nodes = sampler.nodes or 2  # the fewest that show a normal's variance
+        results = self._run(nodes, values, np.zeros(len(self.predictor.data.units)))
         mean, variance = results[:, single.MEAN, None], results[:, single.VARIANCE, None, None]
         return [self._term.conditional(values.terms[0], mean, variance)]
 

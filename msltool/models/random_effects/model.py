@@ -2,6 +2,7 @@
 
 from dataclasses import replace
 from functools import cached_property
+from typing import TYPE_CHECKING
 
 import numpy as np
 
@@ -23,6 +24,9 @@ from msltool.simulators.latent.integrand import Outcomes, padded
 from msltool.simulators.sampler import Method, Sampler
 from msltool.spec.schema import Spec
 from msltool.types import Floats
+
+if TYPE_CHECKING:
+    from msltool.models.prediction.base import Predictor as OutcomePredictor
 
 _START_SD = 0.8  # of all the random terms together, as a share of the family's scale
 _POSTERIOR_NODES = 31  # in one dimension
@@ -114,7 +118,7 @@ class RandomEffects(Model[GroupedData]):
     def _posterior_sampler(self, fitted: Sampler | None) -> Sampler:
         """Moments need more points than a likelihood, whose errors cancel between units."""
         if self.family.gaussian or not self.terms:
-            return Sampler("laplace", draws=1)
+            return Sampler("laplace")
         methods = {method.name: method for method in self.methods()}
         if methods["quadrature"].automatic:
             dimensions = methods["quadrature"].dimensions
@@ -141,6 +145,11 @@ class RandomEffects(Model[GroupedData]):
         for term, own in self.predictor.pairs(values):
             eta += term.draw(own, rng)
         return self.family.draw(eta, self.data.trials, values.extra, rng)
+
+    def outcome_predictor(self) -> "OutcomePredictor[GroupedData]":
+        from msltool.models.prediction.groups import GroupPredictor
+
+        return GroupPredictor(self)
 
     def counts(self) -> dict[str, int]:
         factors = [term.factor for term in self.terms if term.factor]

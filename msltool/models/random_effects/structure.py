@@ -98,11 +98,11 @@ class Structure:
         if inner not in self._sparse:
             efficient = [method.name for method in self.methods if method.anchored]
             self._sparse[inner] = Sparse(
-                self._predictor, self._outcomes, inner, self._named(), efficient
+                self._predictor, self._outcomes, inner, self.dimensions(), efficient
             )
         return self._sparse[inner]
 
-    def _named(self) -> Dimensions:
+    def dimensions(self) -> Dimensions:
         """The effects that a whole unit shares. They are its first dimensions."""
         names: list[str] = []
         for t in reversed(finest_first([term.effects for term in self._terms])):

@@ -20,6 +20,7 @@ def volatility(eta: Value, shock: Value, log_square: Value, extra: Value) -> Exp
 
 class Volatility(Family):
     density = staticmethod(volatility)
+    predicted = "variance"
 
     def detail(self, outcome: Floats, trials: Floats) -> Floats:
         with np.errstate(divide="ignore"):
@@ -34,7 +35,7 @@ class Volatility(Family):
         return 2 * np.log(np.maximum(sizes, smallest)) - _MEAN_LOG_SQUARE
 
     def mean(self, eta: Floats, trials: Floats | float = 1.0) -> Floats:
-        return np.zeros_like(eta)
+        return np.exp(eta)
 
     def draw(self, eta: Floats, trials: Floats, extra: float, rng: np.random.Generator) -> Floats:
         return np.exp(eta / 2) * rng.standard_normal(len(eta))
