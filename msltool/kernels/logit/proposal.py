@@ -11,7 +11,7 @@ import numpy as np
 from msltool.kernels.compile import kernel, routine
 from msltool.kernels.dense import cholesky, congruence, invert_transposed, multiply, solve
 from msltool.kernels.logit.choices import Choices, contract, expand, gather
-from msltool.kernels.logit.mixing import TRACE_ROWS, Mixing, pull_back, trace_coefficients
+from msltool.kernels.logit.mixing import NORMAL, TRACE_ROWS, Mixing, pull_back, trace_coefficients
 from msltool.kernels.tilt import curvature_adjoint
 from msltool.types import Floats, Ints
 
@@ -73,7 +73,10 @@ def _visit(mixing: Mixing, starts: Ints, u: Floats, w: Workspace) -> float:
 @routine
 def _factor_exact(mixing: Mixing, w: Workspace) -> bool:
     """Factor -f'' into `lower`, or the curvature where -f'' is not definite."""
-    if mixing.price < 0 and not mixing.kinds.any():
+    linear = mixing.price < 0
+    for kind in mixing.kinds:
+        linear &= kind == NORMAL
+    if linear:
         return cholesky(w.curvature, w.lower)
     size, q = w.jacobian.shape
     for d in range(q):
