@@ -80,7 +80,7 @@ def findings_of(problem: Problem, solution: Solution) -> Findings:
             *solution.identification.notices,
             *(Notice("boundary", pin.edge.message) for pin in optimum.pins),
             *accuracy.notices,
-            *_covariance_notices(problem, std_error_error),
+            *covariance_notices(problem, std_error_error),
         ),
         seconds={"optimisation": solution.seconds},
     )
@@ -113,7 +113,7 @@ def _search_notices(problem: Problem, solution: Solution, jacobian: Floats) -> l
     return notices
 
 
-def _covariance_notices(problem: Problem, std_error_error: float | None) -> list[Notice]:
+def covariance_notices(problem: Problem, std_error_error: float | None) -> list[Notice]:
     notices, pieces = [], independent_pieces(problem)
     if std_error_error is not None and not std_error_error <= 2 * STD_ERROR_TOLERANCE:
         message = (
@@ -126,3 +126,6 @@ def _covariance_notices(problem: Problem, std_error_error: float | None) -> list
         message = f"These standard errors rest on {pieces:g} {kind}, and may be much too small."
         notices.append(Notice("few_clusters", message))
     return notices
+
+
+_covariance_notices = covariance_notices

@@ -78,6 +78,10 @@ class Model(ABC, Generic[Data]):
         twin.parameters = self.parameters
         return twin
 
+    def dimension_order(self) -> tuple[str, ...]:
+        """The `simulation.dimensions` under which another model's draws match this one's."""
+        return ()
+
     def counts(self) -> dict[str, int]:
         """Counts for the summary besides observations and units, such as groups by factor."""
         return {}

@@ -29,13 +29,14 @@ def random_positions(spec: Spec, names: tuple[str, ...]) -> list[int]:
     return sorted(coefficient_position(spec, names, f"random.{n}", n) for n in spec.random)
 
 
-def random_dimensions(spec: Spec, names: tuple[str, ...]) -> Dimensions:
+def dimension_order(spec: Spec, names: tuple[str, ...]) -> tuple[str, ...]:
     """A coefficient's place in the formula gives its coordinate, whichever others are random."""
+    return tuple(dict.fromkeys([*spec.simulation.dimensions, *names]))
+
+
+def random_dimensions(spec: Spec, names: tuple[str, ...]) -> Dimensions:
     random = [names[k] for k in random_positions(spec, names)]
-    for name in spec.simulation.dimensions:
-        if spec.simulation.dimensions.count(name) > 1:
-            raise spec.error("simulation.dimensions", f'"{name}" is listed twice. Keep one.')
-    return Dimensions.named(random, [*spec.simulation.dimensions, *names])
+    return Dimensions.named(random, dimension_order(spec, names))
 
 
 def random_covariance(spec: Spec, random: list[str], typical: Floats) -> Covariance:

@@ -15,6 +15,7 @@ from msltool.models.choice import (
     Contrasts,
     best_rows,
     coefficient_position,
+    dimension_order,
     plain_logit,
     random_covariance,
     random_dimensions,
@@ -134,6 +135,9 @@ class MixedLogit(Model[ChoiceData]):
         outcome = np.zeros(len(beta))
         outcome[best_rows(utility, data.situation_start)] = 1
         return outcome
+
+    def dimension_order(self) -> tuple[str, ...]:
+        return dimension_order(self.spec, self.data.design.names) if self.spec.random else ()
 
     def counts(self) -> dict[str, int]:
         return {"alternatives": len(self.data.alternatives)}
