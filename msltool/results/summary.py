@@ -5,6 +5,7 @@ from typing import TYPE_CHECKING
 
 from msltool.results.hypotheses import hypothesis_blocks
 from msltool.results.layout import (
+    MISSING,
     Block,
     Facts,
     Grid,
@@ -14,6 +15,7 @@ from msltool.results.layout import (
     number,
     p_value,
 )
+from msltool.results.posterior import Marginal, Posterior
 
 if TYPE_CHECKING:  # the result imports this module to show itself
     from msltool.results.result import Parameter, Result, Simulation
@@ -36,19 +38,34 @@ def summarise(result: "Result") -> list[Block]:
     return [
         Heading(title),
         Facts(count_facts(result.n_observations, result.n_units, result.counts)),
-        Grid(
-            ["Parameter", "Estimate", "Std.err", "Sim.err", "z", "p", "95% low", "95% high"],
-            [_parameter_row(parameter) for parameter in result.parameters],
-        ),
-        Facts(
-            [
-                *_fit_facts(result),
-                *_method_facts(result),
-                *(result.bootstrap.facts() if result.bootstrap else []),
-            ]
-        ),
+        *(_posterior_blocks(result, result.posterior) if result.posterior else _fit_blocks(result)),
         *hypothesis_blocks(result.tests),
         *(Paragraph(notice.message, warning=True) for notice in result.warnings),
+    ]
+
+
+def _fit_blocks(result: "Result") -> list[Block]:
+    header = ["Parameter", "Estimate", "Std.err", "Sim.err", "z", "p", "95% low", "95% high"]
+    bootstrap = result.bootstrap.facts() if result.bootstrap else []
+    return [
+        Grid(header, [_parameter_row(parameter) for parameter in result.parameters]),
+        Facts([*_fit_facts(result), *_method_facts(result), *bootstrap]),
+    ]
+
+
+def _posterior_blocks(result: "Result", posterior: Posterior) -> list[Block]:
+    header = ["Parameter", "Mean", "Std.dev", "MC.err", "2.5%", "50%", "97.5%", "R-hat", "ESS"]
+    marginals = {marginal.name: marginal for marginal in posterior.parameters}
+    rows = [_marginal_row(each, marginals.get(each.name)) for each in result.parameters]
+    priors = [[marginal.name, marginal.prior] for marginal in posterior.parameters]
+    at_mean = [
+        ("Log-likelihood at the mean", _log_likelihood(result)),
+        *((f"{name} at the mean", figure) for name, figure in _statistics(result)),
+    ]
+    return [
+        Grid(header, rows),
+        Grid(["Parameter", "Prior, within the parameter's range"], priors, text=True),
+        Facts([*at_mean, *_chain_facts(result, posterior)]),
     ]
 
 
@@ -78,18 +95,65 @@ def _parameter_row(parameter: "Parameter") -> list[str]:
     ]
 
 
-def _fit_facts(result: "Result") -> list[tuple[str, str]]:
+def _marginal_row(parameter: "Parameter", marginal: Marginal | None) -> list[str]:
+    if marginal is None:
+        return [parameter.name, number(parameter.estimate), "fixed", *[MISSING] * 6]
+    return [
+        parameter.name,
+        number(parameter.estimate),
+        number(parameter.std_error, 3),
+        number(parameter.simulation_error, ERROR_DIGITS),
+        *(number(marginal.quantiles[share]) for share in ("0.025", "0.5", "0.975")),
+        decimals(marginal.r_hat, 3),
+        decimals(marginal.ess_bulk, 0),
+    ]
+
+
+def _chain_facts(result: "Result", posterior: Posterior) -> list[tuple[str, str]]:
+    simulation = result.simulation
+    if result.estimator == "accept_reject":
+        source = f"independent, from {posterior.chains * posterior.iterations:,} proposals"
+    else:
+        source = f"from {posterior.chains} chains of {posterior.iterations:,} iterations"
+        source += f" (warm-up {posterior.warmup:,}, thinning {posterior.thinning:,})"
+    facts = [("Posterior draws", f"{posterior.draws:,}, {source}")]
+    if posterior.acceptance is not None:
+        facts.append(("Accepted", f"{posterior.acceptance:.1%}"))
+    error = f"{number(simulation.error, ERROR_DIGITS)} standard deviations where it is largest"
+    if simulation.error is not None and posterior.likelihood_error:
+        error += f", {number(posterior.likelihood_error, ERROR_DIGITS)} of it the likelihood's"
+    known = "not known" if simulation.error is None else error
+    facts.append(("Monte Carlo error", f"{known} (tolerance {simulation.tolerance:g})"))
+    if result.estimator != "gibbs":
+        facts.append(("Sampler", describe_sampler(simulation)))
+    outcome = "converged" if result.converged else "DID NOT CONVERGE"
+    return [*facts, ("Estimator", f"{result.estimator}, {outcome}{_seconds(result)}")]
+
+
+def _seconds(result: "Result") -> str:
+    return f", {decimals(result.seconds['fit'])} s" if "fit" in result.seconds else ""
+
+
+def _statistics(result: "Result") -> list[tuple[str, str]]:
+    return [(in_words(name), number(figure)) for name, figure in result.statistics.items()]
+
+
+def _log_likelihood(result: "Result") -> str:
     likelihood = result.log_likelihood
     value = decimals(likelihood.value, 3)
     if likelihood.value is not None and likelihood.simulation_error is None:
         value += " (its simulation error is not known)"
     elif likelihood.simulation_error:
         value += f" (simulation error {number(likelihood.simulation_error, ERROR_DIGITS)})"
+    return value
+
+
+def _fit_facts(result: "Result") -> list[tuple[str, str]]:
     return [
-        ("Log-likelihood", value),
+        ("Log-likelihood", _log_likelihood(result)),
         ("AIC", decimals(result.aic)),
         ("BIC", decimals(result.bic)),
-        *((in_words(name), number(figure)) for name, figure in result.statistics.items()),
+        *_statistics(result),
     ]
 
 
@@ -107,11 +171,10 @@ def _method_facts(result: "Result") -> list[tuple[str, str]]:
         )
     outcome = "converged" if result.converged else "DID NOT CONVERGE"
     steps = f"{iterations:,} iteration{'' if iterations == 1 else 's'}"
-    seconds = f", {decimals(result.seconds['fit'])} s" if "fit" in result.seconds else ""
     return [
         *facts,
         ("Standard errors", COVARIANCES.get(result.covariance_type, result.covariance_type)),
-        ("Estimator", f"{result.estimator}, {outcome} in {steps}{seconds}"),
+        ("Estimator", f"{result.estimator}, {outcome} in {steps}{_seconds(result)}"),
     ]
 
 
@@ -129,6 +192,8 @@ def describe_sampler(simulation: "Simulation") -> str:
             parts.append(f"dispersion {simulation.dispersion:g}")
         if isinstance(simulation.tails, int | float):
             parts.append(f"t tails with {simulation.tails:g} degrees")
+        if simulation.proposal == "moments":
+            parts.append("matched to the posterior's moments")
         if simulation.bandwidth is not None:
             parts.append(f"bandwidth {simulation.bandwidth:g}")
         parts.append(f"seed {simulation.seed}")

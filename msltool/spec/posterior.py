@@ -1,7 +1,77 @@
-"""The keys under `estimation.posterior`."""
+"""The keys under `estimation.posterior`, and the notation for a prior."""
 
-from msltool.spec.fields import Section
+import math
+import re
+from typing import Annotated, Any, NamedTuple
+
+from pydantic import BeforeValidator, Field
+
+from msltool.errors import did_you_mean
+from msltool.spec.fields import Auto, Count, Section, Text
+
+ARGUMENTS = {
+    "normal": ("mean", "sd"),
+    "student_t": ("df", "centre", "scale"),
+    "lognormal": ("log_mean", "log_sd"),
+    "uniform": ("low", "high"),
+    "log_uniform": ("low", "high"),
+    "flat": (),
+}
+_CALL = re.compile(r"\s*(\w+)\s*(?:\((.*)\))?\s*")
+
+
+class Prior(NamedTuple):
+    family: str
+    arguments: tuple[float, ...] = ()
+
+    def __str__(self) -> str:
+        numbers = ", ".join(f"{number:.12g}" for number in self.arguments)
+        return f"{self.family}({numbers})" if numbers else self.family
+
+
+def parse_prior(text: Any) -> Prior:
+    """From `normal(0, 10)`. A `ValueError` says what is wrong."""
+    if not isinstance(text, str) or not (call := _CALL.fullmatch(text)):
+        raise ValueError('Write a prior as "normal(0, 10)", with the quotes inside {braces}')
+    family, listed = call[1], (call[2] or "").strip()
+    if family not in ARGUMENTS:
+        raise ValueError(f'There is no prior "{family}". {did_you_mean(family, ARGUMENTS)}')
+    form = f"{family}({', '.join(ARGUMENTS[family])})"
+    try:
+        numbers = tuple(map(float, listed.split(","))) if listed else ()
+        named = dict(zip(ARGUMENTS[family], numbers, strict=True))
+    except ValueError:
+        raise ValueError(f"Write this prior as {form}, with numbers") from None
+    positive = ("sd", "df", "scale", "log_sd", "low" if family == "log_uniform" else "")
+    for name, number in named.items():
+        if not math.isfinite(number) or (name in positive and number <= 0):
+            kind = "positive" if name in positive else "finite"
+            raise ValueError(f"In {form}, {name} must be a {kind} number")
+    if "low" in named and named["low"] >= named["high"]:
+        raise ValueError(f"In {form}, low must be below high")
+    return Prior(family, numbers)
+
+
+PriorText = Annotated[str, BeforeValidator(lambda text: str(parse_prior(text)))]
 
 
 class PosteriorSpec(Section):
     """The priors and chains of the Bayesian methods."""
+
+    priors: dict[Text, PriorText] = Field(
+        default_factory=dict,
+        description="Parameter name, or a pattern with `*`, to `normal(mean, sd)`, "
+        "`student_t(df, centre, scale)`, `lognormal(log_mean, log_sd)`, `uniform(low, high)`, "
+        "`log_uniform(low, high)` or `flat`. The others get weak, proper priors.",
+    )
+    chains: Annotated[Count, Field(ge=2, le=256)] = Field(
+        default=4, description="Independent chains, from scattered starts."
+    )
+    effective_draws: Count = Field(
+        default=400,
+        description="The fewest effective draws of any parameter, in the bulk and in the tails. "
+        "`simulation.tolerance` may call for more.",
+    )
+    max_iterations: Auto | Annotated[Count, Field(ge=20)] = Field(
+        default="auto", description="Iterations a chain, after its tuning, at which to give up."
+    )

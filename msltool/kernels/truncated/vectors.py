@@ -102,7 +102,7 @@ def resample(
     lower: Floats,
     upper: Floats,
     covariance: Floats,
-    uniforms: Floats,  # (rectangles, blocks, (1 + rounds) * size, WIDTH); the first `size` are spent
+    uniforms: Floats,  # (rectangles, blocks, (1 + rounds) * size, WIDTH); the first set is spent
     draws: Floats,  # (rectangles, blocks, size, WIDTH) inside the rectangles on entry
 ) -> None:
     """Gibbs rounds, by turns over the variables and over the independent normals behind them.

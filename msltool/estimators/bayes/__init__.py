@@ -1,0 +1,1 @@
+"""The Bayesian estimators. All three draw from one posterior, under one set of priors."""
