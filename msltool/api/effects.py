@@ -1,0 +1,38 @@
+from collections.abc import Sequence
+
+import pandas as pd
+
+from msltool.api.fits import obtain_fit, report
+from msltool.api.sources import Out, SpecLike
+from msltool.inference.prediction.marginal import average_effects
+from msltool.inference.prediction.population import Population
+from msltool.inference.prediction.uncertainty import check_level
+from msltool.results.effects import Effects
+from msltool.threads import use_threads
+
+
+def effects(
+    spec: SpecLike,
+    data: pd.DataFrame | None = None,
+    *,
+    variables: str | Sequence[str] = (),
+    price: str | None = None,
+    level: float = 0.95,
+    settings: Sequence[str] = (),
+    out: Out = None,
+    threads: int | None = None,
+) -> Effects:
+    """The DataFrames `marginal_effects`, `elasticities` and `willingness_to_pay` of a fit.
+
+    `spec` and `data` are those of the fit, which is made or reused. `variables` are columns or
+    definitions; by default, every column behind the regressors. Willingness to pay is in units of
+    `price`: by default the spec's `wtp`, or the one attribute that is named like a price.
+    """
+    check_level(level)
+    with use_threads(threads):
+        fit = obtain_fit(spec, data, settings=settings, out=out)
+        population = Population(fit.spec, fit.table, fit.model.data)
+        names = [variables] if isinstance(variables, str) else variables
+        found = average_effects(fit.model, fit.result, population, names, price, level)
+    report(found.warnings)
+    return found

@@ -1,0 +1,81 @@
+import os
+from collections.abc import Sequence
+
+import pandas as pd
+
+from msltool.api.fits import Fit, obtain_fit, report
+from msltool.api.sources import Out, SpecLike
+from msltool.data.load import prepare_new, read_table
+from msltool.errors import UserError
+from msltool.inference.prediction.integration import check_draws
+from msltool.inference.prediction.population import Population
+from msltool.inference.prediction.rows import predict_rows
+from msltool.inference.prediction.uncertainty import check_level
+from msltool.progress import step
+from msltool.results.prediction import Prediction
+from msltool.spec.schema import Spec
+from msltool.threads import use_threads
+
+NewData = str | os.PathLike[str] | pd.DataFrame
+
+_FILE_KEYS = ("sheet", "encoding", "separator", "decimal")  # they describe the fit's own file
+
+
+def predict(
+    spec: SpecLike,
+    data: pd.DataFrame | None = None,
+    *,
+    new_data: NewData | None = None,
+    conditional: bool = False,
+    scenario: str | Sequence[str] = (),
+    level: float = 0.95,
+    draws: int | None = None,
+    settings: Sequence[str] = (),
+    out: Out = None,
+    threads: int | None = None,
+) -> Prediction:
+    """Each row's probability or mean, with the random part integrated out: the DataFrame `rows`.
+
+    `spec` and `data` are those of the fit, which is made or reused. `new_data`, a DataFrame or a
+    file, holds other rows to predict, and needs no outcome. `conditional` uses the outcomes that
+    the fit has of each person or group. Each of `scenario` is a change such as
+    `price[bus] = price * 1.1`; `shares` then has the averages before and after, with intervals.
+    """
+    check_level(level)
+    check_draws(draws)
+    with use_threads(threads):
+        fit = obtain_fit(spec, data, settings=settings, out=out)
+        population = Population(fit.spec, fit.table, fit.model.data)
+        if new_data is not None:
+            population = _new_population(fit, new_data)
+        changes = [scenario] if isinstance(scenario, str) else scenario
+        found = predict_rows(fit.model, fit.result, population, conditional, changes, level, draws)
+    report(found.warnings)
+    return found
+
+
+def _new_population(fit: Fit, new_data: NewData) -> Population:
+    """A new file's format is detected afresh; the spec's overrides serve where that fails."""
+    step("Reading the new data")
+    if not isinstance(new_data, str | os.PathLike):
+        return _read(fit, fit.spec, new_data)
+    stated = _with_data(fit.spec, file=os.fspath(new_data))
+    same = os.path.realpath(new_data) == os.path.realpath(fit.spec.data.file or "-")
+    if same or not any(getattr(stated.data, key) for key in _FILE_KEYS):
+        return _read(fit, stated)
+    try:
+        return _read(fit, _with_data(stated, **dict.fromkeys(_FILE_KEYS)))
+    except UserError as detected:
+        try:
+            return _read(fit, stated)
+        except UserError:
+            raise detected from None
+
+
+def _with_data(spec: Spec, **keys: str | None) -> Spec:
+    return spec.model_copy(update={"data": spec.data.model_copy(update=keys)})
+
+
+def _read(fit: Fit, spec: Spec, frame: pd.DataFrame | None = None) -> Population:
+    table = read_table(spec, frame)
+    return Population(spec, table, prepare_new(spec, table, fit.model.data.learnt))

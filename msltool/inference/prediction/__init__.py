@@ -1,0 +1,1 @@
+"""Predictions, scenarios and effects, for any model that has a predictor."""

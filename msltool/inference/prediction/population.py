@@ -1,0 +1,109 @@
+"""The rows that are predicted: their ids, and the weights with which they are averaged."""
+
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+
+from msltool.data.arrays import ChoiceData, EquationData, GroupedData
+from msltool.data.factors import group_use
+from msltool.data.frame import Frame, Use, column_use
+from msltool.data.labels import texts
+from msltool.data.load import Prepared, frame_of
+from msltool.data.table import Table
+from msltool.data.wording import quoted
+from msltool.spec.formula import parse_formula
+from msltool.spec.schema import Spec
+from msltool.types import Array, Floats, Ints
+
+
+@dataclass(frozen=True)
+class Population:
+    spec: Spec
+    table: Table
+    data: Prepared
+
+    @cached_property
+    def frame(self) -> Frame:
+        return frame_of(self.spec, self.table, self.data)
+
+    @property
+    def alternatives(self) -> tuple[str | None, ...]:
+        """What averages are taken for: each alternative, or all the rows at once."""
+        return self.data.alternatives if isinstance(self.data, ChoiceData) else (None,)
+
+    @cached_property
+    def alternative(self) -> Ints:
+        data = self.data
+        return data.alternative if isinstance(data, ChoiceData) else np.zeros_like(data.lines)
+
+    @property
+    def lacks_weights(self) -> bool:
+        """New data need not have the fit's column of weights."""
+        if not self.spec.data.weights:
+            return False
+        return not all(self.table.find(name) for name, _ in self.frame.sources(self._weight_use()))
+
+    @cached_property
+    def weights(self) -> Floats:
+        """Each row's share in an average. A binomial row counts once for each trial."""
+        data, weights = self.data, np.ones(len(self.data.lines))
+        if self.spec.data.weights and not self.lacks_weights:
+            weights = self.frame.numbers(self._weight_use())
+            if (bad := ~(weights >= 0)).any() or (bad := weights == 0).all():
+                problem = f"the weight {quoted(self.spec.data.weights)} is empty, negative or all 0"
+                raise self.frame.error(bad, f"{problem}. Correct it, or remove the column.")
+        if isinstance(data, ChoiceData):
+            weights = weights[data.situation_start[:-1]]
+            return np.repeat(weights / weights.sum(), np.diff(data.situation_start))
+        if isinstance(data, GroupedData):
+            weights = weights * data.trials
+        return weights / weights.sum()
+
+    def average(self, values: Array) -> Floats:
+        """By alternative. One that is not on offer counts as zero."""
+        if not isinstance(self.data, ChoiceData):
+            return np.array([self.weights @ values])
+        return np.bincount(self.alternative, self.weights * values, len(self.alternatives))
+
+    def keys(self) -> Ints:
+        """These sort the rows as the file has them, and tell a wide row's alternatives apart."""
+        return self.frame.positions * len(self.alternatives) + self.alternative
+
+    def ids(self) -> dict[str, Array]:
+        """The identifying columns. Where ids need not tell rows apart, `row` counts them from 1."""
+        spec, data, keys = self.spec, self.data, self.spec.data
+        if isinstance(data, GroupedData):
+            formula = parse_formula(spec)
+            variables = [*formula.groupings(), *(term.time for term in formula.series)]
+            uses = {variable.name: group_use(variable) for variable in variables}
+        else:
+            names = (
+                ["person", "period"]
+                if isinstance(data, EquationData)
+                else ["person", "situation", "alternative"]
+            )
+            named = {getattr(keys, key): f"data.{key}" for key in names if getattr(keys, key)}
+            uses = {name.strip("`"): column_use(name, key, "label") for name, key in named.items()}
+        columns = {name: self._labels(use) for name, use in uses.items()}
+        wide = isinstance(data, ChoiceData) and keys.layout == "wide"
+        if isinstance(data, GroupedData) or (wide and not keys.situation):
+            columns = {unused("row", columns): self.frame.positions + 1, **columns}
+        if wide:
+            columns[unused("alternative", columns)] = texts(self.alternatives)[self.alternative]
+        return columns
+
+    def _labels(self, use: Use) -> Array:
+        labels = self.frame.labels(use)
+        if not labels.missing.any():
+            return labels.values[labels.codes]  # type: ignore[no-any-return]
+        # Only an alternative can be spelt like a missing value, as "none" or "NA" are.
+        return texts(self.alternatives)[self.alternative]
+
+    def _weight_use(self) -> Use:
+        return column_use(self.spec.data.weights or "", "data.weights", "number")
+
+
+def unused(name: str, taken: dict[str, Array]) -> str:
+    """A name for a column of ours that leaves the user's own alone."""
+    return unused(name + "_", taken) if name in taken else name

@@ -1,0 +1,171 @@
+"""Each row's prediction, and what a scenario does to their averages."""
+
+from collections.abc import Sequence
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from msltool import progress
+from msltool.data.arrays import ChoiceData, GroupedData
+from msltool.data.wording import counted, quoted
+from msltool.errors import Notice
+from msltool.inference.prediction.integration import Integration
+from msltool.inference.prediction.population import Population, unused
+from msltool.inference.prediction.scenario import before_and_after
+from msltool.inference.prediction.uncertainty import Figures, Uncertainty
+from msltool.models.base import Model
+from msltool.models.prediction.base import Predict, Predictor
+from msltool.results.prediction import Prediction, Share
+from msltool.results.result import Result
+from msltool.types import Array, Floats
+
+_VISIBLE = 0.02  # of the predictions' root mean square: an error that a reader would see
+_WHEN = ("before", "after", "change")
+
+
+def predict_rows(
+    model: Model[Any],
+    result: Result,
+    population: Population,
+    conditional: bool = False,
+    scenario: Sequence[str] = (),
+    level: float = 0.95,
+    draws: int | None = None,
+) -> Prediction:
+    uncertainty, fitted = Uncertainty(model, result, level), population.data is model.data
+    populations = before_and_after(population, scenario, fitted) if scenario else (population,)
+    notices = [] if fitted else list(population.data.source.notices)
+    notices += [n for n in populations[-1].data.source.notices if n.code == "no_such_value"]
+    predictor = model.outcome_predictor()
+    if conditional:
+        predictor = _given_history(predictor, uncertainty.natural, population, fitted, notices)
+
+    progress.step("Predicting")
+    integration = Integration(model, predictor, uncertainty, draws)
+    predicts = [predictor.on(each.data) for each in populations]
+    values = [
+        _finite(integration.rows(p), each) for p, each in zip(predicts, populations, strict=True)
+    ]
+    error = max(map(integration.row_error, predicts))
+    if error > _VISIBLE * np.sqrt(np.mean(values[0] ** 2)):
+        message = f"A row's simulation error is about {error:.2g}. Raise --draws."
+        notices.append(Notice("prediction_error", message))
+    shares: list[Share] = []
+    if scenario:
+        shares = _shares(integration, populations, predicts, values)
+        notices += uncertainty.notices
+        if population.lacks_weights:
+            weights = f"{population.table.name} has no weights {quoted(model.spec.data.weights)}"
+            notices.append(Notice("no_weights", f"{weights}, so its rows count equally."))
+    return Prediction(
+        model=result.model,
+        quantity=predictor.quantity,
+        conditional=conditional,
+        draws=None if predictor.exact else integration.draws.count,
+        simulation_error=error,
+        scenario=tuple(scenario),
+        level=level,
+        averages=tuple(shares),
+        status=result.status,
+        warnings=tuple(dict.fromkeys(notices)),
+        rows=_table(populations, values, predictor.quantity),
+    )
+
+
+def _given_history(
+    plain: Predictor[Any],
+    natural: Floats,
+    population: Population,
+    fitted: bool,
+    notices: list[Notice],
+) -> Predictor[Any]:
+    spec, data = population.spec, population.data
+    predictor = plain.given_history(natural)
+    if predictor is None:
+        message = (
+            "Nothing in this model links a person's outcomes, so --conditional changes nothing."
+        )
+        notices.append(Notice("no_history", message))
+        return plain
+    if isinstance(data, ChoiceData) and not spec.data.person and not fitted:
+        raise spec.error(
+            "data.person",
+            "--conditional needs this key to tell whose history a new row has. Name the column "
+            "of people and estimate again, or leave out --conditional.",
+        )
+    unknown = predictor.unknown(data)
+    if unknown is not None and unknown.any():
+        count = counted(len(np.unique(data.lines[unknown])), "row")
+        message = (
+            f"The fit does not know the person or group of {count} "
+            f"({population.table.place(data.lines[unknown])}), so it averages over all."
+        )
+        notices.append(Notice("unknown_units", message))
+    return predictor
+
+
+def _finite(values: Floats, population: Population) -> Floats:
+    if not np.isfinite(values).all():
+        raise population.frame.error(
+            ~np.isfinite(values),
+            "the prediction is too large to compute. Check these rows' values and their units.",
+        )
+    return values
+
+
+def _shares(
+    integration: Integration,
+    populations: Sequence[Population],
+    predicts: Sequence[Predict],
+    values: Sequence[Floats],
+) -> list[Share]:
+    def reduce(*rows: Floats) -> Floats:
+        before, after = (each.average(row) for each, row in zip(populations, rows, strict=True))
+        return np.column_stack([before, after, after - before]).ravel()
+
+    # The averages shown are those of the rows shown. Finer ones measure their error.
+    finer, shown = integration.averages(predicts, reduce), reduce(*values)
+    figures = Figures(
+        shown, finer.std_error, np.hypot(shown - finer.estimate, finer.simulation_error)
+    )
+    ranges = {"probability": (0.0, 1.0), "variance": (0.0, np.inf)}
+    anything = (-np.inf, np.inf)
+    limits = [*[ranges.get(integration.predictor.quantity, anything)] * 2, anything]
+    fields = integration.uncertainty.fields
+    return [
+        Share(alternative=name, when=when, **fields(figures, 3 * j + k, limits[k]))  # type: ignore[arg-type]
+        for j, name in enumerate(populations[0].alternatives)
+        for k, when in enumerate(_WHEN)
+    ]
+
+
+def _table(
+    populations: Sequence[Population], values: Sequence[Floats], quantity: str
+) -> pd.DataFrame:
+    """In the file's order. An alternative that only one side offers has a zero on the other."""
+    keys = [each.keys() for each in populations]
+    wanted, source = np.unique(np.concatenate(keys), return_index=True)
+    ids = [each.ids() for each in populations]
+    columns = {
+        name: np.concatenate([own.pop(name) for own in ids])[source] for name in list(ids[0])
+    }
+    for each, key, value, suffix in zip(populations, keys, values, ("", "_after"), strict=False):
+        places = np.searchsorted(wanted, key)
+        for name, column in _columns(each, value, quantity).items():
+            placed = columns[unused(name + suffix, columns)] = np.zeros(len(wanted))
+            placed[places] = column
+    return pd.DataFrame(columns, copy=False)
+
+
+def _columns(population: Population, values: Floats, quantity: str) -> dict[str, Array]:
+    """Outside the choice models there is always a mean."""
+    data = population.data
+    if isinstance(data, ChoiceData) or quantity == "mean":
+        return {quantity: values}
+    if quantity == "variance":
+        return {"mean": np.zeros(len(values)), quantity: values}
+    return {
+        quantity: values,
+        "mean": values * (data.trials if isinstance(data, GroupedData) else 1),
+    }

@@ -1,0 +1,51 @@
+"""A number that is worked out from a fit, with its errors."""
+
+from collections.abc import Sequence
+
+import pandas as pd
+
+from msltool.results.layout import MISSING, number
+from msltool.results.records import Record
+
+
+class Figure(Record):
+    """`simulation_error` is that of its own integral, at the fit's estimates."""
+
+    estimate: float | None
+    std_error: float | None
+    simulation_error: float | None
+    ci_low: float | None
+    ci_high: float | None
+
+    def with_error(self) -> str:
+        """`0.123 (0.045)`"""
+        if self.estimate is None:
+            return MISSING
+        return f"{number(self.estimate)} ({number(self.std_error, 2)})"
+
+    def interval(self) -> str:
+        if self.ci_low is None:
+            return MISSING
+        return f"{number(self.ci_low)} to {number(self.ci_high)}"
+
+    def cells(self) -> list[str]:
+        """Under `figure_header`."""
+        return [number(self.estimate), number(self.std_error, 3), self.interval()]
+
+
+def figure_header(level: float) -> list[str]:
+    return ["Estimate", "Std. error", f"{100 * level:g}% interval"]
+
+
+def figure_frame(kind: type[Figure], figures: Sequence[Figure]) -> pd.DataFrame:
+    """A row for each figure: what it is of, then its numbers. What was not computed is NaN."""
+    numbers = list(Figure.model_fields)
+    columns = [name for name in kind.model_fields if name not in numbers] + numbers
+    frame = pd.DataFrame([figure.model_dump() for figure in figures], columns=columns)
+    return frame.astype(dict.fromkeys(numbers, float))
+
+
+def largest_simulation_share(figures: Sequence[Figure]) -> float | None:
+    """Of a simulation error in its standard error."""
+    pairs = [(figure.simulation_error, figure.std_error) for figure in figures]
+    return max((error / whole for error, whole in pairs if error and whole), default=None)
