@@ -28,8 +28,8 @@ from msltool.experiments.population import (
 from msltool.models.registry import build_model
 from msltool.progress import announce
 from msltool.results.csv_text import to_csv
-from msltool.spec.families import FAMILIES
 from msltool.spec.formula import parse_formula
+from msltool.spec.models import FAMILIES
 from msltool.spec.schema import Spec
 from msltool.threads import use_threads
 from msltool.types import Array
@@ -65,14 +65,24 @@ def simulated_csv(
 ) -> tuple[str, int]:
     """The sample as the text that the spec reads, and the exit status."""
     sample = _sample(spec, None, seed, settings, out)
-    text, stated = to_csv(sample.rows), sample.spec.data.separator or ","
-    if len(separator := _SEPARATORS.get(stated.lower(), stated)) == 1 and separator != ",":
-        stream = io.StringIO()
-        writer = csv.writer(stream, delimiter=separator, lineterminator="\n")
-        writer.writerows(csv.reader(io.StringIO(text)))
-        text = stream.getvalue()
+    text = _as_stated(sample.spec, sample.rows)
     sample.check(lambda: read_text(text.encode(errors="replace"), sample.spec, "the sample"))
     return text, sample.status
+
+
+def _as_stated(spec: Spec, rows: pd.DataFrame) -> str:
+    """CSV with the spec's own separator and decimal mark, if it states them."""
+    stated, mark = spec.data.separator or ",", spec.data.decimal or "."
+    separator = _SEPARATORS.get(stated.lower(), stated)
+    if len(separator) != 1 or (separator, mark) == (",", "."):
+        return to_csv(rows)
+    real = [dtype.kind == "f" for dtype in rows.dtypes]
+    lines, stream = csv.reader(io.StringIO(to_csv(rows))), io.StringIO()
+    writer = csv.writer(stream, delimiter=separator, lineterminator="\n")
+    writer.writerow(next(lines))
+    for line in lines:
+        writer.writerow(c.replace(".", mark) if r else c for c, r in zip(line, real, strict=True))
+    return stream.getvalue()
 
 
 def obtain_population(

@@ -8,7 +8,7 @@ from typing import Any, Protocol, cast
 from msltool.models.base import Model
 from msltool.results.checkpoint import Checkpoint
 from msltool.results.result import Result
-from msltool.spec.families import FAMILIES
+from msltool.spec.models import FAMILIES
 from msltool.spec.schema import Spec
 
 

@@ -105,7 +105,8 @@ class Response:
             if isinstance(node, ast.Constant):
                 near = [] if isinstance(node.value, str) else [node.value - 1, node.value + 1]  # type: ignore[operator]
                 found += map(str, [node.value, *near])
-        return np.array([*dict.fromkeys(found)][:_MOST_CANDIDATES] + ["0", "1", None], dtype=object)
+        likeliest = list(dict.fromkeys(found))[:_MOST_CANDIDATES]
+        return np.array([*likeliest, "0", "1", None], dtype=object)
 
     def _columns(self, source: str) -> list[str]:
         """The source's one column, or that of each alternative."""

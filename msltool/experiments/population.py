@@ -8,19 +8,20 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from msltool.data.arrays import ChoiceData, GroupedData
-from msltool.data.export import Rewritten, _response, with_outcome
+from msltool.data.arrays import ChoiceData, EquationData
+from msltool.data.export import Rewritten, reading_settings, with_outcome
 from msltool.data.load import Prepared, Table, prepare, read_table
 from msltool.errors import did_you_mean
 from msltool.experiments.generated import generated_rows, stream
 from msltool.models.base import Model
 from msltool.models.registry import build_model
-from msltool.spec.families import FAMILIES
 from msltool.spec.load import load_spec
+from msltool.spec.models import FAMILIES
 from msltool.spec.schema import Spec
 from msltool.types import Array, Floats
 
 _MOST_LISTED = 12
+_GENERATED = "the generated data"
 
 
 @dataclass(frozen=True)
@@ -49,13 +50,10 @@ class Stage:
 
     def outcome(self, seed: int) -> Array:
         spec = self.model.spec
-        try:
-            with np.errstate(all="ignore"):
-                outcome = self.model.draw_outcomes(self.natural, stream(seed, "outcomes"))
-            if FAMILIES[spec.model].outcome == "ranking" or np.isfinite(outcome).all():
-                return outcome
-        except ValueError:  # NumPy refuses a Poisson mean beyond 1e19
-            pass
+        with np.errstate(all="ignore"):
+            outcome = self.model.draw_outcomes(self.natural, stream(seed, "outcomes"))
+        if FAMILIES[spec.model].outcome == "ranking" or np.isfinite(outcome).all():
+            return outcome
         message = "the outcomes overflow at these values. Make them, or the regressors, smaller."
         raise spec.error(_values_key(spec), message)
 
@@ -75,7 +73,7 @@ class Population:
 
     @classmethod
     def of(cls, spec: Spec, stage: Stage, values: dict[str, float], status: int) -> "Population":
-        if stage.table.name == GENERATED:
+        if stage.table.name == _GENERATED:
             return cls(spec, values, status)
         outcome = stage.model.data.outcome
         return cls(spec, values, status, stage.rewritten(outcome).rows, outcome)
@@ -88,7 +86,7 @@ class Population:
     def reader(self, spec: Spec) -> Spec:
         """A spec for the same data, as it reads a sample: with its response and rows as given."""
         own_rows = spec.data.where != self.source.data.where
-        settings = _response(spec)[1]
+        settings = reading_settings(spec)
         return load_spec(spec, [s for s in settings if not (own_rows and s == "data.where=null")])
 
     def draw(self, seed: int) -> pd.DataFrame:
@@ -109,29 +107,19 @@ class Population:
         return {name: value for name, value in vars(self).items() if name != "_stage"}
 
 
-GENERATED = "the generated data"
-
-
 def generated_table(spec: Spec, seed: int) -> Table:
-    return replace(read_table(spec, generated_rows(spec, seed)), name=GENERATED)
+    return replace(read_table(spec, generated_rows(spec, seed)), name=_GENERATED)
 
 
 def regressors(spec: Spec, table: Table) -> Prepared:
-    """The table's arrays with a made-up response, since a model cannot be built without one."""
+    """The table's arrays, with a made-up response where a model cannot be built without one."""
     data = prepare(spec, table, outcomes=False)
     turn = np.arange(len(data.outcome))
-    outcome: Array
     if isinstance(data, ChoiceData):
         sizes = np.diff(data.situation_start)
         place = (turn + np.arange(len(sizes)).repeat(sizes)) % sizes.repeat(sizes)
-        outcome = place + 1.0 if data.ranked else 1.0 * (place == 0)
-    elif not isinstance(data, GroupedData):
-        outcome = turn % 2 == 0
-    elif FAMILIES[spec.model].outcome in ("binary", "count"):
-        outcome = turn % 2 * data.trials
-    else:
-        outcome = turn % 2 * 2.0 - 1
-    return replace(data, outcome=outcome)  # type: ignore[arg-type]
+        return replace(data, outcome=place + 1.0 if data.ranked else 1.0 * (place == 0))
+    return replace(data, outcome=turn % 2 == 0) if isinstance(data, EquationData) else data
 
 
 def stated_values(spec: Spec, model: Model[Any]) -> dict[str, float]:

@@ -1,0 +1,121 @@
+"""What `msm` and `mss` share: solve their equations, measure the error, and raise the draws."""
+
+from abc import ABC, abstractmethod
+from dataclasses import dataclass, replace
+
+from msltool import progress
+from msltool.errors import Notice
+from msltool.estimators.assessment import Assessment, Assessor
+from msltool.estimators.classical.equations import Equations
+from msltool.estimators.classical.roots import find_root
+from msltool.estimators.climb import Optimum
+from msltool.estimators.objective import Problem
+from msltool.estimators.options import is_sized, samplers
+from msltool.estimators.planning import LEAST_DRAWS, is_enough, next_sampler
+from msltool.estimators.starts import rough_fit
+from msltool.simulators.sampler import Method, Sampler
+
+_SAFE = 0.5  # standard errors of noise, within which a root is near the rough fit
+_PILOT = 1000  # replicates are numbered apart from those that will judge the root
+_SOLVED = 0.02  # standard errors, as for a maximum
+_JUMPS = 0.5  # of the noise in equations that jump: what may be left of them at a root
+_DOUBTFUL_RUNGS = 2  # a failure that more draws do not cure twice is the model's own
+
+
+@dataclass(frozen=True)
+class Solved:
+    root: Optimum
+    ladder: tuple[Assessment, ...]  # the last is the root's own
+
+    @property
+    def assessment(self) -> Assessment:
+        return self.ladder[-1]
+
+    @property
+    def converged(self) -> bool:
+        root, allowed = self.root, _SOLVED
+        if not root.objective.problem.method(root.sampler).smooth:
+            allowed += _JUMPS * (self.assessment.variance * root.information).sum() ** 0.5
+        return bool(root.remaining_step < allowed)
+
+
+class Scheme(ABC):
+    """A way to simulate estimating equations. They start from a rough maximum of the likelihood."""
+
+    def __init__(self, problem: Problem, method: Method) -> None:
+        self.problem, self.method = problem, method
+        self.settings = problem.model.spec.simulation
+        self.rough, self.start_values = rough_fit(problem, None, lambda point: None)
+        self._made: list[Equations] = []
+
+    @abstractmethod
+    def equations(self, sampler: Sampler, near: Optimum) -> Equations: ...
+
+    def sampler(self, draws: int) -> Sampler:
+        return samplers(self.settings, self.method, draws)[0]
+
+    def root(self, sampler: Sampler) -> Optimum:
+        return find_root(self.opening(sampler, self.rough))
+
+    def assess(self, at: Optimum, sampler: Sampler, first: int = 1) -> Assessment:
+        return Assessor(at.objective.problem, at)(sampler, first=first)
+
+    def adjust(self) -> bool:
+        """Change a setting other than the draws, if the last assessment calls for that."""
+        return False
+
+    def statistics(self) -> dict[str, float | None]:
+        return {}
+
+    def notices(self, solved: Solved) -> list[Notice]:
+        return []
+
+    @property
+    def evaluations(self) -> int:
+        return self.problem.evaluations + sum(each.evaluations for each in self._made)
+
+    def opening(self, sampler: Sampler, near: Optimum) -> Optimum:
+        self._made.append(self.equations(sampler, near))
+        return self._made[-1].opening(sampler)
+
+    def solve(self) -> Solved:
+        settings, method = self.settings, self.method
+        sized = is_sized(settings, method)
+        sampler, ladder = self._first_sampler(sized)
+        doubts = 0
+        while True:
+            progress.step(f"Solving the equations with {sampler.draws} draws a unit")
+            root = self.root(sampler)
+            progress.step(f"Measuring the error of {sampler.draws} draws a unit")
+            assessment = self.assess(root, sampler)
+            if self.adjust():
+                continue
+            ladder.append(assessment)
+            solved = Solved(root, tuple(ladder))
+            doubts += not solved.converged
+            enough = solved.converged and is_enough(assessment, settings.tolerance)
+            if sized or enough or doubts >= _DOUBTFUL_RUNGS:
+                return solved
+            if (larger := next_sampler(ladder, method, settings)) is None:
+                return solved
+            sampler = larger
+
+    def _first_sampler(self, sized: bool) -> tuple[Sampler, list[Assessment]]:
+        """Under `auto`, pilots at the rough fit find draws enough for a search to be safe."""
+        settings, ladder = self.settings, []
+        if sized:
+            return self.sampler(1 if settings.draws == "auto" else settings.draws), []
+        sampler = self.sampler(min(LEAST_DRAWS, settings.max_draws))
+        while True:
+            progress.step(f"Trying {sampler.draws} draws a unit")
+            at = self.opening(replace(sampler, replicate=_PILOT), self.rough)
+            pilot = self.assess(at, sampler, _PILOT + 1)
+            if self.adjust():
+                continue
+            larger = next_sampler([*ladder, pilot], self.method, settings)
+            if is_enough(pilot, settings.tolerance) or larger is None:
+                return sampler, ladder
+            ladder.append(pilot)
+            sampler = larger
+            if pilot.error <= _SAFE:
+                return sampler, ladder
