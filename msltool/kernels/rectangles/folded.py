@@ -1,7 +1,7 @@
 """GHK for a covariance that is singular or nearly so, where only lower bounds are finite.
 
 A variable that its predecessors almost determine has a mass of 0 or 1 under plain GHK, which then
-moves in steps. Here such a *guest* follows a *host*, on which it loads heavily. The guest's own small
+moves in steps. Here such a *guest* follows a *host*, on which it loads heavily. The guest's small
 residual is drawn first, and its bound then narrows the interval from which the host is drawn.
 That is unbiased for any covariance and continuous at a singular one; its slopes have small jumps.
 """

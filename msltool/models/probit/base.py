@@ -27,7 +27,7 @@ Data = TypeVar("Data", ChoiceData, EquationData)
 _FACTOR_POINTS = 24  # forming and factorising a covariance takes about as long as these points
 # A conditional mass rises over this many deviations of the draw before it. Where it is steeper,
 # folding is the more precise; nodes resolve a steep rise better than they do folding's kinks.
-_FOLD_BELOW = {"tilted": 0.3, "quadrature": 0.1}
+_FOLD_BELOW = {"tilted": 0.3, "ghk": 0.3, "quadrature": 0.1}
 
 
 class Probit(Model[Data]):
@@ -55,7 +55,7 @@ class Probit(Model[Data]):
         return (
             replace(ghk, name="tilted", overhead=_FACTOR_POINTS + PLAN_POINTS / 10, anchored=True),
             *self._quadrature(size),
-            # A point of `tilted` costs no more, and a pilot cannot see GHK's steps.
+            # A point of `tilted` costs no more, and is worth several.
             replace(ghk, automatic=False),
             replace(rival, name="stern", cost=2),
             replace(rival, name="pcf", cost=10, anchored=True),
@@ -73,7 +73,7 @@ class Probit(Model[Data]):
 
     def _simulator(self, sampler: Sampler, size: int) -> Simulator:
         if size > 1 and sampler.method in _FOLD_BELOW:
-            return Folding(_FOLD_BELOW[sampler.method])
+            return Folding(_FOLD_BELOW[sampler.method], tilted=sampler.method != "ghk")
         return simulator_for(sampler.method, size, sampler.bandwidth)
 
     def likelihood(self, sampler: Sampler, anchor: Floats) -> Likelihood:

@@ -61,11 +61,10 @@ class ProbitLikelihood:
             return Evaluation(np.full(events.units, np.nan), np.full((events.units, width), np.nan))
         log_value, effective = np.empty((2, len(events.part)))
         score = np.empty((len(events.part), width))
+        smooth: list[bool] = []  # by tile
         for integrand, sweep in zip(self._integrands, self._sweeps, strict=True):
-            sums, numbers = (
-                sweep.run(partial(self._sum, integrand, natural)),
-                integrand.batch.numbers,
-            )
+            sums = sweep.run(partial(self._sum, integrand, natural, smooth))
+            numbers = integrand.batch.numbers
             log_value[numbers], score[numbers] = sums.log_value, sums.averages
             effective[numbers] = sums.effective if integrand.batch.size > 1 else self._draws
         with np.errstate(divide="ignore", invalid="ignore"):  # a rectangle that no draw hit
@@ -80,13 +79,23 @@ class ProbitLikelihood:
             _by_owner(np.add, log_value, events.unit, events.units, 0),
             _by_owner(np.add, score, events.unit, events.units, 0),
             effective_draws=effective if self._simulated else None,
+            smooth=all(smooth),
         )
 
-    def _sum(self, integrand: Integrand, natural: Floats, members: slice, points: Points) -> Sums:
+    def _sum(
+        self,
+        integrand: Integrand,
+        natural: Floats,
+        smooth: list[bool],
+        members: slice,
+        points: Points,
+    ) -> Sums:
         pairs = integrand.batch.pairs[members]
         rectangles, loadings = self._latent.rectangles(natural, pairs)
         plan = tuple(part[members] for part in integrand.plan)
-        log_sum, effective, slopes = integrand.simulator.integrate(rectangles, plan, points, True)
+        found = integrand.simulator.integrate(rectangles, plan, points, True)
+        log_sum, effective, slopes, _ = found
+        smooth.append(found.smooth)
         if slopes is None:
             return Sums(log_sum, effective, np.full((len(pairs), self._latent.size), np.nan))
         return Sums(log_sum, effective, self._latent.score(pairs, loadings, slopes))

@@ -19,6 +19,7 @@ from msltool.models.parameters import Block, Edge
 from msltool.types import Array, Bools, Floats, Ints
 
 DIFFERENCE_VARIANCE = 2.0  # of the first two alternatives' errors, as if independent and standard
+_AT_EDGE = 0.02  # an angle: the partial correlation is then beyond 0.9998
 
 
 class Errors(Block):
@@ -158,15 +159,32 @@ class _Normalised(Errors):
 
     def edges(self, internal: Floats, pinned: Bools) -> list[Edge]:
         pinned = np.concatenate([np.zeros(len(self._held), bool), pinned])
+        wide = self._widen(internal)
         return [
             replace(edge, internal=self._narrow(edge.internal), message=_singular(edge.pinned))
-            for edge in self.whole.edges(self._widen(internal), pinned)
+            for edge in self._early_edges(wide, pinned) or self.whole.edges(wide, pinned)
         ]
+
+    def _early_edges(self, wide: Floats, pinned: Bools) -> list[Edge]:
+        """Where the fit has run into an error, not its group's last, that earlier ones determine.
+
+        The angles that would share out the rest of its variance then mean nothing.
+        """
+        rows, columns, slots = self.whole.rows, self.whole.columns, np.arange(len(wide))
+        free = (rows != columns) & ~pinned & ~np.isin(slots, list(self.whole.fixed))
+        for slot in np.flatnonzero(free & (abs(np.sin(wide)) < _AT_EDGE)):
+            row, column = rows[slot], columns[slot]
+            void = free & ((columns == row) | ((rows == row) & (columns > column)))
+            if void.any():
+                edge = np.where(slots == slot, np.pi * np.round(wide / np.pi), wide)
+                names = tuple(self.whole.names[k] for k in (slot, *np.flatnonzero(void)))
+                return [Edge(edge, names, "")]
+        return []
 
 
 def _singular(names: Sequence[str]) -> str:
     return (
-        f"{', '.join(names)}: estimated at the edge of the range, where the errors' covariance is "
+        f"{names[0]} is estimated at the edge of its range, where the errors' covariance is "
         "singular. The data would be served by a narrower structure of errors."
     )
 

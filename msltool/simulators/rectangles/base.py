@@ -29,6 +29,7 @@ class Estimate(NamedTuple):
     log_sum: Floats  # (rectangles,)
     effective: Floats  # Kish's number of draws
     slopes: Rectangles | None  # of log_sum, in each array; symmetric in the covariance
+    smooth: bool = True  # False where the slopes have small jumps
 
 
 class Simulator(ABC):
@@ -44,10 +45,6 @@ class Simulator(ABC):
     def plan(self, rectangles: Rectangles) -> Plan:
         """Choices that suit these rectangles, and stay valid for any others."""
         return ()
-
-    def is_smooth(self, plan: Plan) -> bool:
-        """Whether the slopes are free of jumps."""
-        return True
 
     @abstractmethod
     def integrate(
