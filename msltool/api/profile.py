@@ -1,0 +1,34 @@
+from collections.abc import Sequence
+
+import pandas as pd
+
+from msltool.api.follow_up import Output, fit_beside, load
+from msltool.api.sources import Out, SpecLike
+from msltool.inference.profile import profile_intervals, profiled_names
+from msltool.results.intervals import Profile
+from msltool.threads import use_threads
+
+_TABLE = "profile.csv"
+
+
+def profile(
+    spec: SpecLike,
+    *parameters: str | Sequence[str],
+    level: float = 0.95,
+    data: pd.DataFrame | None = None,
+    settings: Sequence[str] = (),
+    out: Out = None,
+    threads: int | None = None,
+) -> Profile:
+    """Likelihood-ratio intervals for the parameters, named one by one or in a list; else for all.
+
+    The other arguments are those of `estimate`.
+    """
+    names = [name for each in parameters for name in ([each] if isinstance(each, str) else each)]
+    with use_threads(threads):
+        prepared = load(spec, data, settings)
+        profiled_names(prepared.model, names, level)
+        output = Output.claim("profile", [_TABLE], out, prepared)
+        found = profile_intervals(prepared.model, fit_beside(prepared, output.folder), names, level)
+    output.write(found, found.warnings, {_TABLE: found.intervals.reset_index()})
+    return found

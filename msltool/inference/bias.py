@@ -1,0 +1,136 @@
+"""Hajivassiliou's test for simulation bias.
+
+On outcomes drawn from the model the exact score has mean zero. What the simulated score has
+instead, on the fit's own draws, is the bias.
+"""
+
+from typing import Any
+
+import numpy as np
+
+from msltool import progress
+from msltool.errors import Notice, UserError
+from msltool.estimators.assemble import number
+from msltool.estimators.catalogue import require_maximum
+from msltool.estimators.climb import Optimum
+from msltool.estimators.curvature import outer_product, whitener
+from msltool.estimators.objective import Problem
+from msltool.inference.peak import estimates_of, optimum_of
+from msltool.inference.significance import chi_square
+from msltool.models.base import Model
+from msltool.results.hypotheses import BiasTest, ParameterBias
+from msltool.results.result import Result
+from msltool.types import Floats
+
+REPLICATIONS = 400  # the bias is then known to 0.05 standard errors, the default tolerance
+_LEAST_PER_PARAMETER = 10  # scores, for a covariance that can be inverted with confidence
+_STREAM = 0xB1A5  # keeps these outcomes apart from any others that the seed gives
+_LEVEL = 0.05
+
+
+def validate_bias_test(model: Model[Any], replications: int) -> None:
+    require_maximum(model.spec, "test-bias")
+    free = int(model.parameters.free.sum())
+    if not free:
+        raise model.spec.error("fix", "every parameter is fixed, so none can be biased. Free one.")
+    least = 1 + -(-_LEAST_PER_PARAMETER * free // len(model.data.units))
+    if replications < least:
+        raise UserError(f"replications: {replications} is too few. Give {least} or more.")
+
+
+def bias_test(model: Model[Any], result: Result, replications: int = REPLICATIONS) -> BiasTest:
+    validate_bias_test(model, replications)
+    optimum, parameters = optimum_of(model, result), model.parameters
+    active, problem = optimum.active, optimum.objective.problem
+    internal = np.where(active, parameters.internal(estimates_of(result)), optimum.internal)
+    df = int(active.sum())
+    if problem.method(optimum.sampler).rule == "exact":
+        mean, variance, count = np.zeros(df), np.zeros((df, df)), 0
+        notices = [Notice("no_simulation", "This likelihood is exact: there is no bias to find.")]
+    else:
+        mean, variance, count = _mean_score(optimum, internal, replications)
+        message = f"The model refused {replications - count} of the samples; they are left out."
+        notices = [Notice("samples_refused", message)] if count < replications else []
+
+    statistic = float(np.sum((mean @ whitener(variance)) ** 2)) if count else 0.0
+    # The spread of a noncentral chi-square: other outcomes would move the statistic this much.
+    error = np.sqrt(2 * df + 4 * max(statistic - df, 0)) if count else 0.0
+    axes, shift = whitener(optimum.information), np.zeros(len(active))
+    shift[active] = axes @ (mean @ axes)
+    moves = parameters.reported_jacobian(internal)[:, active] @ axes @ axes.T
+    errors = np.sqrt(np.diag(moves @ variance @ moves.T))
+    rows = _rows(result, parameters.reported(internal - shift), errors)
+
+    null = chi_square(df)
+    return BiasTest(
+        test="bias",
+        name="test-bias",
+        hypothesis=(f"the {result.simulation.method} fit has no simulation bias",),
+        df=df,
+        **null.judge(statistic, error),
+        draws=result.draws,
+        status=result.status,
+        warnings=(*result.warnings, *notices, *_verdict(rows, null.p_value(statistic))),
+        replications=count,
+        parameters=rows,
+    )
+
+
+def _mean_score(optimum: Optimum, internal: Floats, samples: int) -> tuple[Floats, Floats, int]:
+    """The mean of the total score, that mean's variance, and the samples behind them."""
+    problem, active = optimum.objective.problem, optimum.active
+    model, natural = problem.model, problem.parameters.natural(internal)
+    rng = np.random.default_rng([optimum.sampler.seed, _STREAM])
+    sums, squares = np.zeros((len(problem.units), active.sum())), np.zeros((active.sum(),) * 2)
+    count = 0
+    for sample in range(samples):
+        progress.step(f"Scoring simulated sample {sample + 1} of {samples}")
+        try:
+            twin = model.with_outcomes(model.draw_outcomes(natural, rng))
+        except UserError:  # such as a series that came out constant
+            continue
+        point = Problem(twin).objective(optimum.sampler, internal)(internal)
+        if np.isfinite(point.value):
+            scores = point.scores[:, active]
+            sums, squares = sums + scores, squares + outer_product(scores, problem.weights**2)
+            count += 1
+    if count < max(2, samples / 2):
+        raise UserError(
+            f"The likelihood could be evaluated on only {count} of {samples} samples drawn at the "
+            "estimates. Use choose-r, which measures the bias on the observed outcomes."
+        )
+    # Units are independent, so each one's own spread counts towards the total's.
+    variance = (squares - outer_product(sums, problem.weights**2) / count) / (count - 1)
+    return problem.weights @ sums / count, variance / count, count
+
+
+def _rows(result: Result, corrected: Floats, errors: Floats) -> tuple[ParameterBias, ...]:
+    rows = []
+    for parameter, value, error in zip(result.parameters, corrected, errors, strict=True):
+        std_error = parameter.std_error or np.nan
+        known = parameter.fixed or std_error > 0
+        bias = parameter.estimate - value if known else np.nan
+        rows.append(
+            ParameterBias(
+                name=parameter.name,
+                estimate=parameter.estimate,
+                bias=number(bias),
+                corrected=number(parameter.estimate - bias),
+                monte_carlo_error=number(error) if known else None,
+                std_error=parameter.std_error,
+                bias_in_std_errors=number(bias / std_error),
+            )
+        )
+    return tuple(rows)
+
+
+def _verdict(rows: tuple[ParameterBias, ...], p_value: float) -> list[Notice]:
+    if p_value >= _LEVEL:
+        return []
+    worst = max(rows, key=lambda row: abs(row.bias_in_std_errors or 0))
+    message = (
+        f"The test finds a bias; the largest is {abs(worst.bias_in_std_errors or 0):.2g} standard "
+        f"errors, in {worst.name}. The corrected estimates take one step against it. choose-r "
+        "finds the draws that make it negligible."
+    )
+    return [Notice("simulation_bias", message)]

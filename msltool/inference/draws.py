@@ -1,0 +1,147 @@
+"""How many draws a tolerance needs: `draws: auto` finds enough, and a ladder finds the fewest."""
+
+import time
+from typing import Any
+
+import numpy as np
+
+from msltool import progress
+from msltool.errors import Notice
+from msltool.estimators.assemble import number, sampler_fields
+from msltool.estimators.assessment import Assessment
+from msltool.estimators.catalogue import require_maximum
+from msltool.estimators.msl import Solution, solve
+from msltool.estimators.objective import Problem
+from msltool.estimators.options import allowed_methods
+from msltool.estimators.planning import draws_needed, next_sampler, power_of_two
+from msltool.inference.ladder import Ladder, rank_samplers
+from msltool.inference.peak import automatic
+from msltool.models.base import Model
+from msltool.results.draws import DrawsChoice, MeasuredRung
+from msltool.simulators.sampler import Sampler
+from msltool.spec.schema import SimulationSpec
+
+_SHOWN_BELOW = 8  # the ladder reaches down to this fraction of the choice
+
+
+def choose_draws(
+    model: Model[Any], tolerance: float | None = None, compare: bool = False
+) -> DrawsChoice:
+    """For the spec's method and tuning, as far as it states them, and by default its tolerance."""
+    require_maximum(model.spec, "choose-r")
+    problem, (settings, notices) = Problem(model), _open_settings(model)
+    settings = settings.model_copy(
+        update={"tolerance": tolerance or model.spec.simulation.tolerance}
+    )
+    began = time.perf_counter()
+    solution = solve(problem, settings)
+    seconds = time.perf_counter() - began
+    ladder = Ladder(solution.assessor, settings)
+    method = problem.method(solution.optimum.sampler)
+
+    check, rungs = solution, [solution.assessment]
+    if method.rule != "exact" and solution.sound:
+        sampler = ladder.fewest(solution.optimum.sampler)
+        if _meets(solution, settings):
+            check, seconds = _checked(problem, settings, sampler)
+        rungs = ladder.about(check.optimum.sampler, _SHOWN_BELOW)
+    sampler, met = check.optimum.sampler, _meets(check, settings)
+    return DrawsChoice(
+        draws=sampler.draws,
+        nodes=sampler.nodes,
+        tolerance=settings.tolerance,
+        method=sampler.method,
+        error=None if check.assessment.degenerate else number(check.assessment.error),
+        seconds=seconds,
+        rate=_rate(rungs) if method.rule == "draws" else None,
+        ladder=tuple(_rung(rung, ladder) for rung in rungs),
+        simulation=_spec_keys(problem, sampler, settings),
+        samplers=rank_samplers(ladder, sampler) if compare and method.rule != "exact" else (),
+        status=0 if met else 3,
+        warnings=(*model.data.source.notices, *notices, *([] if met else _why(check, settings))),
+    )
+
+
+def _open_settings(model: Model[Any]) -> tuple[SimulationSpec, list[Notice]]:
+    stated = model.spec.simulation
+    settings = stated.model_copy(update={"draws": "auto", "nodes": "auto"})
+    if all(method.consistent for method in allowed_methods(model, settings)):
+        return settings, []
+    message = (
+        f"No number of draws makes {stated.method} exact, so these figures are for the method "
+        "that `auto` takes."
+    )
+    return automatic(stated), [Notice("approximation", message)]
+
+
+def _meets(solution: Solution, settings: SimulationSpec) -> bool:
+    found = solution.assessment
+    return solution.sound and found.error <= settings.tolerance and not found.degenerate
+
+
+def _checked(
+    problem: Problem, settings: SimulationSpec, sampler: Sampler
+) -> tuple[Solution, float]:
+    """Fit as the lines for the spec would, with more points should they not do after all."""
+    while True:
+        progress.step(f"Checking {sampler.draws} points a unit by a fit")
+        began = time.perf_counter()
+        stated = SimulationSpec(**_spec_keys(problem, sampler, settings), seed=settings.seed)
+        found = solve(problem, stated)
+        seconds = time.perf_counter() - began
+        most = min(settings.max_draws, 2 * sampler.draws) if sampler.nodes is None else None
+        limited = settings.model_copy(update={"max_draws": most or settings.max_draws})
+        larger = next_sampler([found.assessment], problem.method(sampler), limited)
+        if _meets(found, settings) or larger is None:
+            return found, seconds
+        sampler = larger
+
+
+def _spec_keys(problem: Problem, sampler: Sampler, settings: SimulationSpec) -> dict[str, Any]:
+    method = problem.method(sampler)
+    if method.rule == "exact":
+        return {}
+    fields = sampler_fields(sampler, method) | {"tolerance": settings.tolerance}
+    unused = ["seed", *(["draws"] if sampler.nodes else [])]
+    if len(method.tunings) == 1:  # nothing was chosen, so only what the spec stated is repeated
+        unused += [key for key in ("dispersion", "tails") if getattr(settings, key) == "auto"]
+    return {key: value for key, value in fields.items() if value is not None and key not in unused}
+
+
+def _rung(found: Assessment, ladder: Ladder) -> MeasuredRung:
+    return MeasuredRung(
+        draws=found.sampler.draws,
+        nodes=found.sampler.nodes,
+        error=number(found.error),
+        noise=None if found.pooled is None else number(found.size(found.variance)),
+        bias=number(found.size(np.outer(found.bias, found.bias))),
+        seconds=ladder.seconds(found.sampler),
+    )
+
+
+def _rate(rungs: list[Assessment]) -> float | None:
+    points = np.log([[r.sampler.draws, r.error] for r in rungs if 0 < r.error < np.inf])
+    return -float(np.polyfit(*points.T, 1)[0]) if len(points) > 1 else None
+
+
+def _why(solution: Solution, settings: SimulationSpec) -> list[Notice]:
+    if not solution.sound:
+        message = (
+            "The fit is not sound, so no draws can be chosen for it. Run `estimate` to see why."
+        )
+        return [*solution.identification.notices, Notice("not_converged", message)]
+    found, problem = solution.assessment, solution.assessor.problem
+    remedy = "Raise simulation.max_draws or the tolerance, or take `method: auto`."
+    if found.degenerate:
+        fact = "A few draws carry nearly all the weight, so the error cannot be measured."
+    elif found.pooled is None:
+        fact = f"The finest rule allowed leaves an error of {found.error:.2g}."
+    else:
+        needed = draws_needed(
+            list(solution.ladder), problem.method(found.sampler), settings.tolerance
+        )
+        fact = (
+            f"{found.sampler.draws:,} draws leave an error of {found.error:.2g}; the tolerance "
+            f"would take about {power_of_two(needed):,}."
+        )
+    return [Notice("tolerance_not_met", f"{fact} {remedy}")]

@@ -1,0 +1,158 @@
+"""The heights of maxima, and their differences, on far more points than a search can afford."""
+
+from collections.abc import Callable
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from msltool import progress
+from msltool.estimators.assessment import finer_nodes, with_nodes
+from msltool.estimators.climb import Optimum
+from msltool.estimators.curvature import whitener
+from msltool.estimators.objective import Point, Problem
+from msltool.estimators.options import nodes_within, with_draws
+from msltool.estimators.planning import power_of_two
+from msltool.estimators.replicates import pool, replicate_count
+from msltool.simulators.sampler import Sampler
+from msltool.types import Floats
+
+FIRST_REPLICATE = 3000  # numbered apart from those that judged the fit
+_MOST_WORK = 1e10  # observations times draws, about a minute
+_NEWTON_ERROR = 0.2  # the share of a Newton step's gain that a noisy Hessian may misjudge
+_LONGEST_STEP = 3.0  # standard errors: beyond it the fit is no maximum, and the gain a guess
+_RATE = 0.6  # a cautious power for the fall of the error with the draws
+_LONGEST_LEAP = 16
+
+
+def finer(problem: Problem, sampler: Sampler, factor: float, work: float = np.inf) -> Sampler:
+    """The next rule, or `factor` times the draws, as far as `max_draws` and `work` allow."""
+    method, most = problem.method(sampler), problem.model.spec.simulation.max_draws
+    most = int(min(most, work / problem.model.n_observations))
+    if sampler.nodes is not None:
+        nodes = min(finer_nodes(method, sampler.nodes), nodes_within(method, most))
+        return with_nodes(sampler, method, max(min(nodes, method.max_nodes), sampler.nodes))
+    if method.rule != "draws":
+        return sampler
+    draws = min(power_of_two(factor * sampler.draws), power_of_two(most + 1) // 2)
+    return with_draws(sampler, method, max(draws, sampler.draws))
+
+
+def replicas(problem: Problem, sampler: Sampler, count: int) -> list[Sampler]:
+    """Samplers whose disagreement shows the error: independent draws, or a rule and a coarser."""
+    method = problem.method(sampler)
+    if method.rule == "draws":
+        return [replace(sampler, replicate=FIRST_REPLICATE + k) for k in range(count)]
+    if sampler.nodes is None:
+        return [sampler]
+    return [sampler, with_nodes(sampler, method, max(2 * sampler.nodes // 3, 1))]
+
+
+@dataclass(frozen=True)
+class Height:
+    """The exact maximum near an optimum. Figures carry the data's own weights, unscaled."""
+
+    value: float
+    internal: Floats  # where it lies
+    noise: Floats  # (units, replicates): their squares add up to the variance of `value`
+    shortfall: float  # what was added for the bias of a logarithm
+    other_error: float  # of the rule, and of the step from the optimum
+    draws: int
+
+    @property
+    def error(self) -> float:
+        return float(np.sqrt((self.noise**2).sum() + self.shortfall**2 / 4 + self.other_error**2))
+
+
+class Summit:
+    """An optimum, whose exact height can be measured on any sampler's points."""
+
+    def __init__(self, optimum: Optimum) -> None:
+        self.optimum, self.problem = optimum, optimum.objective.problem
+        self._known: dict[tuple[Sampler, int], Height] = {}
+
+    def height(self, sampler: Sampler, count: int) -> Height:
+        if (sampler, count) not in self._known:
+            internal = self.optimum.internal
+            each = replicas(self.problem, sampler, count)
+            points = [self.problem.objective(one, internal)(internal) for one in each]
+            with np.errstate(all="ignore"):  # a replicate that fails leaves no finite error
+                self._known[sampler, count] = self._measure(sampler, points)
+        return self._known[sampler, count]
+
+    def _measure(self, sampler: Sampler, points: list[Point]) -> Height:
+        problem, active, count = self.problem, self.optimum.active, len(points)
+        axes, weights = whitener(self.optimum.information), problem.units.weights
+        if problem.method(sampler).rule == "draws":
+            pooled = pool(problem, points)
+            value, score, error, draws = pooled.value, pooled.score, 0.0, count * sampler.draws
+            spread = axes.T @ pooled.variance[np.ix_(active, active)] @ axes / count
+            logs = np.array([point.evaluation.log_likelihood for point in points]).T
+            noise = (logs - logs.mean(axis=1, keepdims=True)) / np.sqrt(count * (count - 1))
+        else:
+            value, score, draws = points[0].value, points[0].gradient, sampler.draws
+            error = abs(points[0].value - points[-1].value)
+            spread, noise = np.zeros_like(axes), np.zeros((len(weights), 1))
+
+        step, internal = score[active] @ axes, self.optimum.internal.copy()
+        gain = (step @ step - np.trace(spread)) / 2  # the score's own noise would add the trace
+        if np.linalg.norm(step) < _LONGEST_STEP:
+            value += gain
+            internal[active] += axes @ step
+            gain *= _NEWTON_ERROR
+        other = np.sqrt(error**2 + gain**2 + step @ spread @ step) / problem.scale
+        shortfall = float(weights @ (noise**2).sum(axis=1) / 2)
+        noise = noise * weights[:, None]
+        return Height(value / problem.scale, internal, noise, shortfall, float(other), draws)
+
+
+@dataclass(frozen=True)
+class Deviance:
+    """Twice the fall from one maximum to another, on the scale of the upper one's weights."""
+
+    value: float
+    error: float
+    lower: Height
+    upper: Height
+
+
+def deviance(
+    lower: Summit,
+    upper: Summit,
+    target: Callable[[float], float],
+    pair: Callable[[Floats, Floats], Floats] = np.subtract,
+) -> Deviance:
+    """Raise the points until the error is under `target(value)`, or no more can be afforded.
+
+    Where both have draws they have the same ones, so that much of their noise cancels. `pair`
+    subtracts figures by unit of the lower from those of the upper, where their units differ.
+    """
+    summits, top = (lower, upper), upper.optimum.sampler
+    count = max(replicate_count(summit.problem) for summit in summits)
+    shared = upper.problem.method(top).rule == "draws" and top.method in lower.problem.methods
+    samplers = [top if shared else lower.optimum.sampler, top]
+
+    def raised(factor: float) -> list[Sampler]:
+        pairs = zip(summits, samplers, strict=True)
+        found = [finer(s.problem, sampler, factor, _MOST_WORK / count) for s, sampler in pairs]
+        return [found[1]] * 2 if shared else found
+
+    samplers = raised(2)
+    while True:
+        progress.step(f"Evaluating both likelihoods on {samplers[1].draws} points a unit")
+        low, high = (s.height(one, count) for s, one in zip(summits, samplers, strict=True))
+        if shared:
+            noise = (pair(high.noise, low.noise) ** 2).sum()
+            # The correction for bias is of second order: half of it counts as error.
+            rest = (high.shortfall - low.shortfall) / 2, high.other_error, low.other_error
+            error = float(np.sqrt(noise + np.dot(rest, rest)))
+        else:
+            error = float(np.hypot(high.error, low.error))
+        twice = 2 * upper.problem.scale
+        found = Deviance(twice * (high.value - low.value), twice * error, low, high)
+        excess = found.error / target(found.value)
+        if not excess > 1:
+            return found
+        larger = raised(min(max(excess ** (1 / _RATE), 2), _LONGEST_LEAP))
+        if larger == samplers:
+            return found
+        samplers = larger

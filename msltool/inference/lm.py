@@ -1,0 +1,177 @@
+"""The Lagrange-multiplier test: the unrestricted score at the restricted estimate, on many draws."""
+
+from dataclasses import replace
+from functools import cache
+from typing import Any
+
+import numpy as np
+
+from msltool import progress
+from msltool.errors import Notice, UserError
+from msltool.estimators.assessment import Assessor
+from msltool.estimators.catalogue import require_maximum
+from msltool.estimators.climb import Optimum
+from msltool.estimators.covariance import covariance_type, independent_pieces, score_covariance
+from msltool.estimators.curvature import first_guess, outer_product
+from msltool.estimators.fit import fit as plain_fit
+from msltool.estimators.objective import Problem
+from msltool.estimators.options import allowed_methods
+from msltool.estimators.planning import choose_plan, rough_sampler
+from msltool.estimators.replicates import replicate_count
+from msltool.inference.heights import Summit, finer
+from msltool.inference.information import (
+    FINER_DRAWS,
+    Information,
+    jackknife_error,
+    measure_information,
+)
+from msltool.inference.nesting.alignment import align
+from msltool.inference.nesting.comparison import (
+    ROLES,
+    Fitter,
+    Names,
+    find_restriction,
+    not_nested,
+)
+from msltool.inference.nesting.embedding import match_at, values_of
+from msltool.inference.nesting.fingerprints import RESTRICTED, UNRESTRICTED
+from msltool.inference.nesting.restriction import Restriction
+from msltool.inference.peak import Peak, automatic, peak_of
+from msltool.inference.significance import chi_square
+from msltool.models.base import Model
+from msltool.results.hypotheses import HypothesisTest
+from msltool.simulators.sampler import Sampler
+from msltool.types import Bools, Floats
+
+_REPLICATES = 8
+_FLAT = 1e-6  # of the steepest slope of the fingerprint
+_STEP = 1e-5  # on the internal scale, for differences of an exact Jacobian
+
+
+def lm_test(
+    restricted: Model[Any], unrestricted: Model[Any], fit: Fitter = plain_fit, names: Names = ROLES
+) -> HypothesisTest:
+    """Only the restricted model is fitted. Nothing is logged or written."""
+    fit = cache(fit)
+    require_maximum(restricted.spec, "test-lm")
+    alignment = align(restricted, unrestricted)
+    restriction = find_restriction(restricted, unrestricted, alignment, fit, names)
+    if restriction is None:
+        raise UserError(f"{not_nested(names)} test-lr gives their AIC and BIC.")
+    if restriction.boundary:
+        raise UserError(
+            f"The hypothesis ({'; '.join(restriction.words)}) lies on a boundary, where the score "
+            "is zero by construction. Use test-lr, which allows for that."
+        )
+    peak, problem = peak_of(restricted, fit(restricted)), Problem(unrestricted)
+    internal, active, tested = _tested_directions(restriction, peak)
+
+    progress.step("Evaluating the unrestricted score on many draws")
+    sampler = _sampler(problem, internal, active)
+    found = measure_information(problem, sampler, internal, active, _REPLICATES, FINER_DRAWS)
+    found = [_on_reported_scale(problem, internal, active, each) for each in found]
+    kind, notices = _covariance_kind(problem, found, restriction.df)
+    outer = kind == "opg" or bool(notices)
+    statistic, *others = (_statistic(problem, each, tested, kind, outer) for each in found)
+    error = jackknife_error(others) if len(others) != 1 else abs(others[0] - statistic)
+
+    null = chi_square(restriction.df)
+    return HypothesisTest(
+        test="lm",
+        name="test-lm",
+        hypothesis=restriction.words,
+        df=restriction.df,
+        **null.judge(statistic, error),
+        draws=found[0].draws,
+        status=0 if peak.trusted else 3,
+        warnings=(*peak.notices, *notices, *null.doubts(statistic, error)),
+        covariance_type=kind,
+    )
+
+
+def _tested_directions(restriction: Restriction, peak: Peak) -> tuple[Floats, Bools, Floats]:
+    """The restricted maximum as an unrestricted point, the slots that matter there, and a basis
+    of the combinations of them that the restricted model cannot move."""
+    summit, prints = Summit(peak.optimum), restriction.embedding.fingerprints
+    sampler = finer(summit.problem, peak.optimum.sampler, FINER_DRAWS)
+    exact = summit.height(sampler, replicate_count(summit.problem)).internal
+    match = match_at(restriction.embedding, values_of(summit.problem.parameters, exact))
+    prints.lengthen(match.restricted)
+    parameters = prints.models[UNRESTRICTED].parameters
+    wide = prints.of(UNRESTRICTED, match.unrestricted)[1]
+    narrow = prints.of(RESTRICTED, match.restricted)[1][:, peak.optimum.active]
+
+    slopes = np.linalg.norm(wide, axis=0)
+    active = parameters.free & (slopes > _FLAT * slopes.max())
+    if active.sum() - narrow.shape[1] != restriction.df:
+        raise UserError(
+            "The restricted fit lies on a boundary, where the score of the tested parameters is "
+            "zero by construction. Use test-lr."
+        )
+    tangent = np.linalg.lstsq(wide[:, active], narrow)[0]
+    tested = np.linalg.qr(tangent, mode="complete")[0][:, narrow.shape[1] :]
+    return parameters.internal(match.unrestricted), active, tested
+
+
+def _sampler(problem: Problem, internal: Floats, active: Bools) -> Sampler:
+    """What `draws: auto` would fit with here, under the spec's method if that is consistent."""
+    settings = problem.model.spec.simulation.model_copy(update={"draws": "auto", "nodes": "auto"})
+    if not all(method.consistent for method in allowed_methods(problem.model, settings)):
+        settings = automatic(settings)
+    objective = problem.objective(rough_sampler(problem), internal)
+    point = objective(internal)
+    here = Optimum(objective, point, (), active, first_guess(objective, point, active), 0)
+    methods = allowed_methods(problem.model, settings)
+    return choose_plan(Assessor(problem, here), methods, settings).sampler
+
+
+def _on_reported_scale(
+    problem: Problem, internal: Floats, active: Bools, found: Information
+) -> Information:
+    """Away from a maximum the Hessian depends on the scale: take the reported one's."""
+
+    def jacobian(at: Floats) -> Floats:
+        return problem.parameters.reported_jacobian(at)[np.ix_(active, active)]
+
+    score = np.linalg.lstsq(jacobian(internal).T, problem.weights @ found.scores)[0]
+    steps = _STEP * np.eye(len(internal))[active]
+    bend = np.array([score @ (jacobian(internal + s) - jacobian(internal - s)) for s in steps])
+    return replace(found, matrix=found.matrix + (bend + bend.T) / (4 * _STEP))
+
+
+def _covariance_kind(
+    problem: Problem, found: list[Information], df: int
+) -> tuple[str, list[Notice]]:
+    """The spec's kind, and a warning where the outer product has to stand in for the Hessian."""
+    kind, pieces, notices = covariance_type(problem), independent_pieces(problem), []
+    kind = "robust" if kind == "bootstrap" else kind
+    if kind != "opg" and not all(each.definite for each in found):
+        message = (
+            "The Hessian is not definite at the restricted estimate, as happens far from the "
+            "unrestricted one, so the outer product of the scores is used in its place."
+        )
+        notices.append(Notice("hessian_not_definite", message))
+        kind = "opg" if kind == "hessian" else kind
+    least = df if kind == "clustered" else len(found[0].matrix)
+    if kind != "hessian" and pieces <= least:
+        cause = "the Hessian is not definite, and " if notices else ""
+        raise UserError(
+            f"The score's covariance cannot be estimated: {cause}{pieces:g} independent units or "
+            "clusters are too few for the outer product. Use test-lr."
+        )
+    return kind, notices
+
+
+def _statistic(
+    problem: Problem, found: Information, tested: Floats, kind: str, outer: bool
+) -> float:
+    """Newton's step in the tested directions, against its covariance (Neyman's C(alpha)).
+
+    It equals the textbook form at the exact restricted maximum, and barely moves away from it.
+    """
+    information = outer_product(found.scores, problem.weights) if outer else found.matrix
+    pull = np.linalg.solve(information, tested)
+    step = problem.weights @ found.scores @ pull
+    sandwich = kind in ("robust", "clustered")
+    filling = score_covariance(problem, found.scores) if sandwich else information
+    return float(step @ np.linalg.solve(pull.T @ filling @ pull, step))

@@ -1,0 +1,206 @@
+"""The likelihood-ratio test: two fits on moderate draws, compared on many matched ones."""
+
+from dataclasses import replace
+from functools import cache
+from typing import Any
+
+import numpy as np
+
+from msltool import progress
+from msltool.errors import Notice, UserError
+from msltool.estimators.assemble import number
+from msltool.estimators.catalogue import require_maximum
+from msltool.estimators.climb import climb
+from msltool.estimators.fit import fit as plain_fit
+from msltool.estimators.identification import identify
+from msltool.estimators.planning import rough_sampler
+from msltool.inference.heights import Deviance, Height, Summit, deviance
+from msltool.inference.nesting.alignment import align
+from msltool.inference.nesting.comparison import (
+    ROLES,
+    Fitter,
+    Names,
+    find_restriction,
+    not_nested,
+)
+from msltool.inference.nesting.restriction import Restriction
+from msltool.inference.peak import NEAR_ENOUGH, Peak, peak_of
+from msltool.inference.significance import Null, chi_square, dependence_notices
+from msltool.models.base import Model
+from msltool.results.hypotheses import ComparedModel, LikelihoodRatioTest
+from msltool.results.layout import decimals
+
+_ABSOLUTE, _RELATIVE = 0.02, 0.0015  # the statistic's simulation error is brought under the larger
+_ROUGH = 0.05  # standard errors
+_HIGHER = 0.01  # in log-likelihood: another maximum, not the same one found again
+_CLEARLY = 4  # simulation errors
+
+
+def lr_test(
+    restricted: Model[Any],
+    unrestricted: Model[Any],
+    fit: Fitter = plain_fit,
+    df: int | None = None,
+    names: Names = ROLES,
+) -> LikelihoodRatioTest:
+    """`df` vouches for a nesting that cannot be seen. Nothing is logged or written."""
+    models, fit = (restricted, unrestricted), cache(fit)
+    if df is not None and df < 1:
+        raise UserError(f"df: {df} is too few. Give the number of restrictions, 1 or more.")
+    for model in models:
+        require_maximum(model.spec, "test-lr")
+    alignment = align(*models)
+    restriction = find_restriction(*models, alignment, fit, names)
+    if restriction is None and df is None:
+        raise UserError(
+            f"{not_nested(names)} Compare them by AIC and BIC, where lower is better: "
+            f"{_criteria(models, fit, names)}. If you know them to be nested, vouch for it with "
+            "--df N."
+        )
+    lower = peak_of(_with_draws_of(restricted, unrestricted), fit(restricted))
+    upper = peak_of(unrestricted, fit(unrestricted))
+    if restriction is not None:
+        upper = _from_restricted(upper, restriction)
+    found = deviance(Summit(lower.optimum), Summit(upper.optimum), _target, alignment.gap)
+
+    impossible = found.value < -_CLEARLY * found.error - _HIGHER
+    if impossible and restriction is None:
+        raise UserError(
+            f"{names[0]} has the higher likelihood, so it is no special case of {names[1]}, or "
+            f"that fit missed its maximum. Check the order, or compare by AIC and BIC: "
+            f"{_criteria(models, fit, names)}."
+        )
+    df, null, notices = _reference(restriction, df)
+    statistic = 0.0 if _on_the_null(upper, restriction) else max(found.value, 0.0)
+    sound = lower.trusted and upper.trusted and np.isfinite(found.value) and not impossible
+    for name, peak in zip(names, (lower, upper), strict=True):
+        notices += [replace(n, message=f"{name}: {n.message}") for n in peak.notices]
+    remedy = "Use test-wald or test-lm, which take the sandwich."
+    notices += dependence_notices(unrestricted, remedy) or dependence_notices(restricted, remedy)
+    return LikelihoodRatioTest(
+        test="lr",
+        name="test-lr",
+        hypothesis=restriction.words if restriction else ("as vouched for by --df",),
+        df=df,
+        **null.judge(statistic, found.error),
+        p_value_plain=number(chi_square(df).p_value(statistic)),
+        boundary=bool(restriction and restriction.boundary),
+        draws=found.upper.draws,
+        status=0 if sound else 3,
+        warnings=(*notices, *_shortfalls(found, impossible), *null.doubts(statistic, found.error)),
+        restricted=_compared(names[0], restricted, found.lower),
+        unrestricted=_compared(names[1], unrestricted, found.upper),
+    )
+
+
+def _target(statistic: float) -> float:
+    return max(_ABSOLUTE, _RELATIVE * statistic)
+
+
+def _criteria(models: tuple[Model[Any], Model[Any]], fit: Fitter, names: Names) -> str:
+    return "; ".join(
+        f"{name} has AIC {decimals(fit(model).aic)} and BIC {decimals(fit(model).bic)}"
+        for name, model in zip(names, models, strict=True)
+    )
+
+
+def _with_draws_of(model: Model[Any], other: Model[Any]) -> Model[Any]:
+    """The model with each of its random dimensions on the draws that it has in `other`."""
+    order = tuple(dict.fromkeys([*other.spec.simulation.dimensions, *other.data.design.names]))
+    own = tuple(dict.fromkeys([*model.spec.simulation.dimensions, *model.data.design.names]))
+    if own == order or not model.spec.random:
+        return model
+    simulation = model.spec.simulation.model_copy(update={"dimensions": order})
+    twin = type(model)(model.spec.model_copy(update={"simulation": simulation}), model.data)
+    twin.parameters = model.parameters
+    return twin
+
+
+def _from_restricted(peak: Peak, restriction: Restriction) -> Peak:
+    """The higher of a maximum and the one that is reached from the restricted estimate."""
+    progress.step("Fitting the unrestricted model from the restricted estimate")
+    best, problem = peak.optimum, peak.optimum.objective.problem
+    parameters, values = problem.parameters, restriction.embedding.estimate.unrestricted
+    rough = climb(
+        problem, rough_sampler(problem), parameters.internal(restriction.inside(values)), _ROUGH
+    )
+    gap = (rough.internal - best.internal)[best.active]
+    # Few draws alone move each parameter by a fraction of a standard error.
+    starts = [rough.internal] if not gap @ best.information @ gap <= len(gap) else []
+    starts += [parameters.internal(values)]
+    for number_, start in enumerate(starts, 1):
+        if number_ == len(starts) and not best.objective(start).value > best.point.value:
+            break
+        other = climb(problem, best.sampler, start, NEAR_ENOUGH)
+        best = other if other.point.value > best.point.value + _HIGHER else best
+    if best is peak.optimum:
+        return peak
+    message = (
+        f"From the restricted estimate the search reached a maximum that is higher by "
+        f"{best.point.value - peak.optimum.point.value:.3g} than the spec's own fit, and the test "
+        "uses it. Give the spec several estimation.starts."
+    )
+    sound = best.converged and not identify(best).lost.any()
+    return Peak(best, sound, (*peak.notices, Notice("higher_maximum", message)))
+
+
+def _on_the_null(upper: Peak, restriction: Restriction | None) -> bool:
+    """Whether the unrestricted maximum is the restricted one, so that only noise parts them."""
+    if restriction is None or not restriction.at_limit:
+        return False
+    optimum = upper.optimum
+    parameters = optimum.objective.problem.parameters
+    one_sided = len(restriction.at_limit) + len(restriction.void) + len(restriction.unidentified)
+    pinned = not optimum.active[parameters.mask(restriction.at_limit)].any()
+    return pinned and one_sided == restriction.df
+
+
+def _reference(restriction: Restriction | None, df: int | None) -> tuple[int, Null, list[Notice]]:
+    """The degrees of freedom, the statistic's distribution, and what to say about them."""
+    if restriction is None:
+        assert df is not None
+        message = (
+            "msltool does not see that the models are nested, and takes --df on trust. If a "
+            "variance is tested at zero, this p-value is too large."
+        )
+        return df, chi_square(df), [Notice("nesting_vouched", message)]
+    notices = []
+    if df is not None and df != restriction.df:
+        message = f"--df {df} is used as given, but the models differ by {restriction.df}."
+        notices.append(Notice("df_differs", message))
+        restriction = replace(restriction, df=df)
+    null = restriction.null()
+    if restriction.unidentified:
+        verdict = "an upper bound" if null.kind == "bound" else "only a rough guide"
+        message = (
+            f"Under the hypothesis the data say nothing of {', '.join(restriction.unidentified)}, "
+            f"so the statistic is no chi-square, and the p-value is {verdict}. --bootstrap N "
+            "simulates the right one."
+        )
+        notices.append(Notice("unidentified_under_null", message))
+    return restriction.df, null, notices
+
+
+def _shortfalls(found: Deviance, impossible: bool) -> list[Notice]:
+    if impossible:
+        message = (
+            "The unrestricted fit ended below the restricted one, so it missed its maximum and the "
+            "statistic is only known to be 0 or more. Give it a `start`, or more draws."
+        )
+        return [Notice("maximum_missed", message)]
+    if found.error <= _target(found.value):
+        return []
+    message = (
+        f"The statistic's simulation error could only be brought to {found.error:.2g}, not to "
+        f"{_target(found.value):.2g}. Raise simulation.max_draws, or take `method: auto`."
+    )
+    return [Notice("statistic_error", message)]
+
+
+def _compared(name: str, model: Model[Any], height: Height) -> ComparedModel:
+    return ComparedModel(
+        name=name,
+        n_parameters=int(model.parameters.free.sum()),
+        log_likelihood=number(height.value),
+        simulation_error=number(height.error),
+    )

@@ -1,0 +1,1 @@
+"""Whether one model is a special case of another, seen from their likelihoods alone."""

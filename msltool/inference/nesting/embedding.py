@@ -1,0 +1,199 @@
+"""The unrestricted parameters that reproduce a restricted model, if there are any."""
+
+from collections.abc import Iterator
+from dataclasses import dataclass
+from functools import lru_cache
+from typing import Any
+
+import numpy as np
+
+from msltool import progress
+from msltool.inference.nesting.alignment import Alignment
+from msltool.inference.nesting.fingerprints import (
+    RESTRICTED,
+    UNRESTRICTED,
+    Fingerprints,
+    rounding,
+    size_of,
+)
+from msltool.models.base import Model
+from msltool.models.parameters import ParameterMap
+from msltool.types import Floats
+
+Values = dict[str, float]  # on the reported scale, by name
+
+_JITTER = 0.15, 0.35  # on the internal scale: clear of whatever is special about the estimate
+_LADDER = 64, 512, 4096  # draws, where those of the two models cannot be matched
+_QUIET = 2e-4  # noise in a block's log-likelihood under which no other model can hide
+_WITHIN_NOISE = 3
+_NEAR_LIMIT = 0.2  # of the way from a limit to the starting value
+
+
+@dataclass(frozen=True)
+class Match:
+    restricted: Values
+    unrestricted: Values
+    misfit: float
+    noise: float  # in the misfit, from unmatched draws
+    allowed: float
+
+    @property
+    def holds(self) -> bool:
+        return self.misfit <= self.allowed < np.inf
+
+
+@dataclass(frozen=True)
+class Embedding:
+    """Pairs of points at which two models agree."""
+
+    fingerprints: Fingerprints
+    estimate: Match  # at the restricted estimate
+    generic: tuple[Match, ...]  # scattered about it
+
+
+def embed(
+    restricted: Model[Any], unrestricted: Model[Any], alignment: Alignment, estimate: Values
+) -> Embedding | None:
+    """None unless the unrestricted model can imitate the restricted one all about `estimate`."""
+    progress.step("Looking for the restricted model within the unrestricted one")
+    parameters, rng = restricted.parameters, np.random.default_rng(0)
+    natural = parameters.natural(parameters.internal(estimate))
+    prints = Fingerprints((restricted, unrestricted), alignment, natural)
+    points = [_scattered(parameters, estimate, rng) for _ in range(2)]
+
+    first = _match(prints, points[0])
+    for draws in () if first.holds or prints.deterministic else _LADDER:
+        prints.use_draws(draws)
+        first = _match(prints, points[0], first, noisy=True)
+        if not first.holds or first.noise < _QUIET:
+            break
+    if not first.holds:
+        return None
+    second = _match(prints, points[1], first, noisy=first.noise > 0)
+    if not second.holds:
+        return None
+    return Embedding(prints, _match(prints, estimate, first, first.noise > 0), (first, second))
+
+
+def match_at(embedding: Embedding, point: Values) -> Match:
+    """The unrestricted values for another restricted point near the estimate."""
+    known = embedding.estimate
+    return _match(embedding.fingerprints, point, known, known.noise > 0)
+
+
+def values_of(parameters: ParameterMap, internal: Floats) -> Values:
+    return dict(zip(parameters.names, parameters.reported(internal).tolist(), strict=True))
+
+
+def _scattered(parameters: ParameterMap, estimate: Values, rng: np.random.Generator) -> Values:
+    """A point near the estimate with its signs: a lognormal coefficient can imitate only one."""
+    internal = parameters.internal(estimate)
+    jitter = rng.uniform(*_JITTER, len(internal)) * rng.choice([-1, 1], len(internal))
+    while not np.isfinite(parameters.natural(internal + jitter)).all() and jitter.any():
+        jitter /= 2  # a fixed correlation leaves the others little room
+    moved = values_of(parameters, internal + jitter)
+    signed = {name: float(np.copysign(value, estimate[name])) for name, value in moved.items()}
+    return signed if np.isfinite(parameters.internal(signed)).all() else moved
+
+
+def _guesses(model: Model[Any], point: Values, earlier: Match | None) -> Iterator[Values]:
+    """Shared names first keep their values, and the others vanish."""
+    parameters, start = model.parameters, model.start()
+    possible = {name: parameters.limits(name) for name in parameters.names}
+
+    def allowed(values: Values) -> Values:
+        known = ((name, value) for name, value in values.items() if name in possible)
+        return {n: value for n, value in known if possible[n][0] <= value <= possible[n][1]}
+
+    shared = allowed(point)
+    if earlier is not None:
+        before = earlier.restricted
+        kept = [n for n in shared if np.isclose(earlier.unrestricted[n], before[n], 1e-3, 0)]
+        yield earlier.unrestricted | {name: shared[name] for name in kept}
+    yield start | allowed(dict.fromkeys(parameters.names, 0.0)) | shared
+    yield start | shared
+    yield start
+
+
+def _match(
+    prints: Fingerprints, point: Values, earlier: Match | None = None, noisy: bool = False
+) -> Match:
+    model = prints.models[UNRESTRICTED]
+    parameters = model.parameters
+
+    def judge(values: Values) -> Match:
+        values = values | parameters.fixed
+        gap = prints.of(UNRESTRICTED, values)[0] - target
+        noise = 0.0
+        if noisy:
+            again = prints.of(UNRESTRICTED, values, 1)[0] - prints.of(RESTRICTED, point, 1)[0]
+            noise = size_of(gap - again) / np.sqrt(2)
+        return Match(point, values, size_of(gap), noise, rounding(target) + _WITHIN_NOISE * noise)
+
+    with np.errstate(invalid="ignore"):  # an impossible guess has no finite fingerprint
+        target, guesses = prints.of(RESTRICTED, point)[0], []
+        for values in _guesses(model, point, earlier):
+            guesses.append(judge(values))
+            if guesses[-1].misfit <= rounding(target) < np.inf:
+                return guesses[-1]
+        prints.lengthen(point)
+        target = prints.of(RESTRICTED, point)[0]
+        best = min(guesses, key=lambda guess: guess.misfit)
+        for guess in sorted(guesses, key=lambda guess: guess.misfit):
+            found = judge(_solve(prints, parameters, guess.unrestricted, target))
+            best = found if found.holds or found.misfit < best.misfit else best
+            if found.holds:
+                break
+        # A search only creeps up on a limit, since the likelihood is flat there.
+        held: Values = {}
+        for name, limit in _near_limits(model, best.unrestricted) if best.holds else ():
+            narrower = parameters.fixing(held | {name: limit})
+            found = judge(_solve(prints, narrower, best.unrestricted, target))
+            if found.holds:
+                best, held = found, held | {name: limit}
+    return best
+
+
+def _near_limits(model: Model[Any], values: Values) -> list[tuple[str, float]]:
+    start, parameters = model.start(), model.parameters
+    return [
+        (name, limit)
+        for name in np.array(parameters.names)[parameters.free].tolist()
+        for limit in parameters.limits(name)
+        if abs(values[name] - limit) < _NEAR_LIMIT * abs(start[name] - limit)
+    ]
+
+
+def _solve(prints: Fingerprints, parameters: ParameterMap, start: Values, target: Floats) -> Values:
+    """Least squares on the fingerprint."""
+    from scipy.optimize import least_squares
+
+    origin, free = parameters.internal(start), parameters.free
+
+    def placed(step: Floats) -> Floats:
+        internal = origin.copy()
+        internal[free] += step
+        return internal
+
+    @lru_cache(maxsize=1)
+    def visit(key: bytes) -> tuple[Floats, Floats]:
+        values, slopes = prints.at(UNRESTRICTED, parameters, placed(np.frombuffer(key)))
+        valid = np.isfinite(slopes).all()
+        return values - target + (0 if valid else np.inf), slopes[:, free]
+
+    step = np.zeros(free.sum())
+    misfit = size_of(visit(step.tobytes())[0])
+    if misfit == np.inf:
+        return start | parameters.fixed
+    if free.any() and misfit > rounding(target) / 100:
+        with np.errstate(all="ignore"):
+            step = least_squares(
+                lambda step: visit(step.tobytes())[0],
+                step,
+                lambda step: visit(step.tobytes())[1],
+                ftol=1e-3,  # on the way to a match each step gains far more
+                xtol=1e-7,
+                gtol=None,
+                max_nfev=80,
+            ).x
+    return values_of(parameters, placed(step))

@@ -1,0 +1,177 @@
+"""What an embedding says: the restriction in words, and whether it lies on a boundary."""
+
+from dataclasses import dataclass
+from itertools import pairwise
+from typing import Any
+
+import numpy as np
+
+from msltool.inference.nesting.embedding import Embedding, Values
+from msltool.inference.nesting.fingerprints import UNRESTRICTED
+from msltool.inference.significance import Null, chi_square
+from msltool.models.base import Model
+from msltool.spec.schema import Blocks
+from msltool.types import Floats
+
+_SAME = 1e-4  # on the internal scale, where the matches are exact
+_SAME_IN_NOISE = 0.02  # and where they are not; the generic points lie ten times as far apart
+_FLAT = 1e-4  # of the steepest slope of the fingerprint
+_ON_EDGE = 0.01  # on the internal scale
+_INSIDE = 0.1  # of the way from a limit to the starting value
+_GRID = 25
+_FIGURES_FOR_ANGLES = 150  # an angle between two directions is then good to a few percent
+
+
+@dataclass(frozen=True)
+class Restriction:
+    """Names are those of the unrestricted model's free parameters."""
+
+    embedding: Embedding
+    df: int
+    constants: Values  # what the restricted model holds at one value
+    at_limit: tuple[str, ...]  # of these, the ones at the edge of their range
+    void: tuple[str, ...]  # correlations of a term that is gone
+    unidentified: tuple[str, ...]  # other parameters that mean nothing under the restriction
+    singular: bool  # a covariance is singular, though none of its parameters is at a limit
+    words: tuple[str, ...]
+
+    @property
+    def boundary(self) -> bool:
+        return bool(self.at_limit or self.unidentified or self.singular)
+
+    def inside(self, values: Values, share: float = _INSIDE) -> Values:
+        """The point moved off the boundary, by this share of the way to the starting values."""
+        start = self.embedding.fingerprints.models[UNRESTRICTED].start()
+        return values | {n: values[n] + share * (start[n] - values[n]) for n in self.at_limit}
+
+    def null(self) -> Null:
+        """The likelihood ratio's distribution (Self and Liang, 1987)."""
+        df = self.df
+        if not self.boundary:
+            return chi_square(df)
+        if self.unidentified:
+            return self._with_unidentified()
+        # Several one-sided directions make a cone within the half-space that one would make.
+        exact = len(self.at_limit) == 1 and not self.singular
+        return Null({df - 1: 0.5, df: 0.5}, "mixture" if exact else "bound")
+
+    def _with_unidentified(self) -> Null:
+        """Davies's (1977) bound, from the angle through which the tested direction turns.
+
+        It allows for a curve in two pieces, as where an autocorrelation of zero adds nothing new.
+        """
+        from scipy.linalg import subspace_angles
+
+        prints, match = self.embedding.fingerprints, self.embedding.generic[0]
+        parameters, name = prints.models[UNRESTRICTED].parameters, self.unidentified[0]
+        low, high = parameters.limits(name)
+        if len(self.unidentified) > 1 or self.void or self.df < 2 or np.isinf(high - low):
+            return Null({self.df: 1.0}, "approximate")
+        prints.lengthen(match.restricted, _FIGURES_FOR_ANGLES)
+        columns = parameters.free & ~parameters.mask([name])
+        grid = (high + low) / 2 + (high - low) / 2 * np.tanh(np.linspace(-4, 4, _GRID) + 0.01)
+        near = self.inside(match.unrestricted, _INSIDE / 100)
+        spans = [prints.of(UNRESTRICTED, near | {name: value})[1][:, columns] for value in grid]
+        if not np.isfinite(spans).all():
+            return Null({self.df: 1.0}, "approximate")
+        turn = sum(subspace_angles(a, b).max() for a, b in pairwise(spans)) / (2 * np.pi)
+        return Null({self.df - 2: -turn, self.df - 1: 1.0, self.df: turn}, "bound")
+
+
+def restriction_of(embedding: Embedding) -> Restriction:
+    restricted, unrestricted = embedding.fingerprints.models
+    parameters = unrestricted.parameters
+    df = int(parameters.free.sum() - restricted.parameters.free.sum())
+    first, second = (match.unrestricted for match in embedding.generic)
+    margins = _margins(embedding)
+    free = [name for name in parameters.names if name not in parameters.fixed]
+
+    constants = {
+        name: 0.0 if abs(first[name]) < margins[name] else first[name]
+        for name in free
+        if abs(first[name] - second[name]) < margins[name]
+    }
+    at_limit = {
+        name: limit
+        for name, value in constants.items()
+        for limit in parameters.limits(name)
+        if abs(value - limit) < margins[name]
+    }
+    taken_along = [name for name in parameters.fixing(at_limit).fixed if name in free]
+    void = [n for n in taken_along if n not in at_limit and parameters.limits(n) == (-1, 1)]
+    slopes = np.linalg.norm(embedding.fingerprints.of(UNRESTRICTED, first)[1], axis=0)
+    flat = np.array(parameters.names)[slopes < _FLAT * slopes.max()].tolist()
+    singular = not at_limit and _on_edge(unrestricted, first) and _on_edge(unrestricted, second)
+    unidentified = [
+        name
+        for name in free
+        if name in flat + taken_along and name not in [*at_limit, *void] and not singular
+        if name not in restricted.parameters.names or name in restricted.parameters.fixed
+    ]
+    held = {n: v for n, v in (constants | at_limit).items() if n not in void + unidentified}
+    words = _words(embedding, held, [*void, *unidentified], margins, df)
+    return Restriction(
+        embedding, df, held, tuple(at_limit), tuple(void), tuple(unidentified), singular, words
+    )
+
+
+def _margins(embedding: Embedding) -> Values:
+    """For each name, the difference below which two of its values count as the same."""
+    model = embedding.fingerprints.models[UNRESTRICTED]
+    parameters = model.parameters
+    slopes: Floats = parameters.reported_jacobian(parameters.internal(model.start()))
+    same = _SAME_IN_NOISE if embedding.generic[0].noise else _SAME
+    sizes = np.nan_to_num(np.linalg.norm(slopes, axis=1), nan=1.0)
+    return dict(zip(parameters.names, same * sizes, strict=True))
+
+
+def _on_edge(model: Model[Any], values: Values) -> bool:
+    parameters = model.parameters
+    internal = parameters.internal(values)
+    edges = parameters.edges(internal, np.zeros(len(internal), dtype=bool))
+    return any(abs(edge.internal - internal).max() < _ON_EDGE for edge in edges)
+
+
+def _words(
+    embedding: Embedding, held: Values, gone: list[str], margins: Values, df: int
+) -> tuple[str, ...]:
+    restricted, unrestricted = embedding.fingerprints.models
+    parameters, words = unrestricted.parameters, []
+    if restricted.spec.errors != unrestricted.spec.errors:
+        words.append(f"errors are {_structure(restricted)} rather than {_structure(unrestricted)}")
+    by_value: dict[str, list[str]] = {}
+    for name, value in held.items():
+        by_value.setdefault(f"{value:.4g}", []).append(name)
+    words += [" = ".join([*names, value]) for value, names in by_value.items()]
+    if gone:
+        words.append(f"{', '.join(gone)} then {'has' if len(gone) == 1 else 'have'} no meaning")
+
+    points = [match.unrestricted for match in embedding.generic]
+    tied: list[list[str]] = []
+    for name in parameters.names:
+        if name not in [*held, *gone, *parameters.fixed]:
+            same = (g for g in tied if all(abs(p[name] - p[g[0]]) < margins[name] for p in points))
+            if group := next(same, None):
+                group.append(name)
+            else:
+                tied.append([name])
+    words += [" = ".join(group) for group in tied if len(group) > 1]
+    if (rest := df - len(held) - len(gone) - sum(len(group) - 1 for group in tied)) > 0:
+        moved = [
+            name
+            for name, *_ in tied
+            if any(
+                not abs(m.unrestricted[name] - m.restricted.get(name, np.inf)) < margins[name]
+                for m in embedding.generic
+            )
+        ]
+        count = "one constraint ties" if rest == 1 else f"{rest} constraints tie"
+        words.append(f"{count} {', '.join(moved) or 'the parameters'}")
+    return tuple(words)
+
+
+def _structure(model: Model[Any]) -> str:
+    errors = model.spec.errors
+    if isinstance(errors, Blocks):
+        return "in blocks " + ", ".join(f"[{', '.join(block)}]" for block in errors.blocks)
+    return errors

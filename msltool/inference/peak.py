@@ -1,0 +1,91 @@
+"""From a stored result back to the maximum of the likelihood that it reports."""
+
+from dataclasses import dataclass
+from typing import Any
+
+from msltool import progress
+from msltool.errors import Notice
+from msltool.estimators.climb import Optimum, climb
+from msltool.estimators.identification import identify
+from msltool.estimators.msl import solve
+from msltool.estimators.objective import Problem
+from msltool.models.base import Model
+from msltool.results.result import Result
+from msltool.simulators.sampler import Sampler
+from msltool.spec.schema import SimulationSpec
+
+NEAR_ENOUGH = 0.01  # standard errors from a maximum, which lose it 0.00005 in log-likelihood
+_SHARP = 0.15  # standard errors: from here one Newton step reaches the exact maximum
+_ABOUT_OTHER_FIGURES = ("std_error_error", "log_likelihood_error", "spec_test")
+_ABOUT_THE_SAMPLER = (
+    "too_few_draws",
+    "tolerance_not_met",
+    "approximation",
+    "degenerate_weights",
+    "error_unknown",
+)
+
+
+@dataclass(frozen=True)
+class Peak:
+    """A maximum on a moderate number of points, near the exact one if it is `trusted`."""
+
+    optimum: Optimum
+    trusted: bool
+    notices: tuple[Notice, ...] = ()
+
+
+def sampler_of(result: Result) -> Sampler:
+    found = result.simulation
+    return Sampler(
+        found.method,
+        found.draws,
+        found.nodes,
+        sequence=found.sequence or "sobol",
+        antithetic=found.antithetic or "none",
+        dispersion=found.dispersion or 1.0,
+        tails=None if isinstance(found.tails, str) else found.tails,
+        bandwidth=found.bandwidth,
+        seed=found.seed,
+        proposal=found.proposal or "mode",
+    )
+
+
+def estimates_of(result: Result) -> dict[str, float]:
+    return {parameter.name: parameter.estimate for parameter in result.parameters}
+
+
+def optimum_of(model: Model[Any], result: Result) -> Optimum:
+    """The maximum on the result's own points."""
+    internal = model.parameters.internal(estimates_of(result))
+    return climb(Problem(model), sampler_of(result), internal, NEAR_ENOUGH)
+
+
+def automatic(settings: SimulationSpec) -> SimulationSpec:
+    """Settings that leave the sampler to `auto`."""
+    return SimulationSpec(seed=settings.seed, max_draws=settings.max_draws)
+
+
+def peak_of(model: Model[Any], result: Result) -> Peak:
+    """The result's maximum; or the one that `auto` finds, where its sampler is too rough."""
+    optimum, error = optimum_of(model, result), result.simulation.error
+    problem = optimum.objective.problem
+    notices = tuple(n for n in result.warnings if n.code not in _ABOUT_OTHER_FIGURES)
+    if not result.converged or identify(optimum).lost.any():
+        return Peak(optimum, False, notices)
+    if problem.method(optimum.sampler).consistent and error is not None and error <= _SHARP:
+        return Peak(optimum, result.status == 0, notices)
+
+    progress.step("Making the exact fit")
+    exact = solve(problem, automatic(model.spec.simulation), optimum)
+    sampler, assessment = exact.optimum.sampler, exact.assessment
+    if not exact.sound or assessment.degenerate or assessment.error > _SHARP:
+        message = "The exact maximum of the likelihood could not be reached. Allow more draws."
+        return Peak(exact.optimum, False, (*notices, Notice("tolerance_not_met", message)))
+    distance = "an unknown distance" if error is None else f"{error:.2g} standard errors"
+    message = (
+        f"The spec's {optimum.sampler.method} fit is {distance} from the exact one, so a new fit "
+        f"was made for these figures ({sampler.method}, {sampler.draws:,} points a unit)."
+    )
+    kept = (notice for notice in notices if notice.code not in _ABOUT_THE_SAMPLER)
+    return Peak(exact.optimum, True, (*kept, Notice("refitted", message)))
