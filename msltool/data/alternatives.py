@@ -90,13 +90,13 @@ def _inferred(frame: Frame, formula: Formula, ranked: bool) -> Alternatives:
     response = Use(formula.response, "formula", "label")
     if ranked or not names_choice(frame, response):
         tags = [tags_of(table, name) for name, _ in frame.sources(response)]
-        names = sorted(max(tags, key=len, default=set()), key=lambda t: (t.isdigit() and len(t), t))
+        names = max(map(list, tags), key=len) if tags else []
         if not names and not ranked:
             frame.value(response)  # says which column is not there
     else:
         # Bus and bus would read the same columns, so they are one alternative.
         names = list({folded(name): name for name in frame.labels(response).names()}.values())
-        names.sort(key=lambda name: (name.isdigit() and len(name), name))
+    names.sort(key=lambda name: (name.isdigit() and len(name), name))
     if not 2 <= len(names) <= MAX_WIDE_ALTERNATIVES:
         raise spec.error(
             "data.alternatives",

@@ -28,8 +28,8 @@ from msltool.data.situations import (
 from msltool.data.units import make_units, weighted_rows
 from msltool.data.wide import Alternatives
 from msltool.data.wording import listed, quoted
-from msltool.spec.families import FAMILIES
 from msltool.spec.formula import Formula
+from msltool.spec.models import FAMILIES
 from msltool.spec.terms import Term
 from msltool.types import Bools, Floats, Ints
 

@@ -90,7 +90,8 @@ class Column:
         if all(is_digits(word) for word in words):
             if all(len(word) < 19 and (word[0] != "0" or word == "0") for word in words):
                 return text.renamed(np.array([int(word) for word in words], dtype=np.int64))
-            order = np.array(sorted(range(len(words)), key=lambda at: _by_size(words[at])), int)
+            sizes = [_by_size(word) for word in words]
+            order = np.array(sorted(range(len(sizes)), key=sizes.__getitem__), dtype=np.int64)
             return Labels(spread(np.argsort(order), text.codes, -1), words[order])
         if all(word[-1].isdigit() and not word[0].isalpha() for word in words):
             spelling = Spelling.of(words)

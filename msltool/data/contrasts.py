@@ -59,8 +59,8 @@ def separating_direction(contrasts: Contrasts, free: list[int]) -> Floats | None
     scale = np.sqrt((sample**2).mean(axis=0))
     if scale[free].all() and _overlap((sample / np.where(scale > 0, scale, 1))[:, free]):
         return None
-    for at in np.flatnonzero(scale[: contrasts.values.shape[1]] == 0):
-        scale[at] = np.ptp(contrasts.values[:, at])
+    for rare in np.flatnonzero(scale[: contrasts.values.shape[1]] == 0):
+        scale[rare] = np.ptp(contrasts.values[:, rare])
     scale[scale == 0] = 1
 
     found = _projection(contrasts, sample, scale, free)
@@ -103,8 +103,10 @@ def _projection(
     total, pool = (contrasts.total() / scale)[free], (sample / scale)[:, free]
     b = np.zeros(len(scale))
     for _ in range(ROUNDS):
+        # A small price on the weights, or vast ones would make use of rounding in the data.
+        priced = np.vstack([pool.T, np.full(len(pool), SLACK / 10)])
         try:
-            left = total + pool.T @ nnls(pool.T, -total)[0]
+            left = total + pool.T @ nnls(priced, np.append(-total, 0))[0]
         except RuntimeError:  # no convergence: the estimator's own checks remain
             return None
         if np.linalg.norm(left) < 1e-9 * (np.linalg.norm(total) + 1):

@@ -81,7 +81,7 @@ class DesignBuilder:
         for at, regressor in enumerate(regressors):
             factors = [self._column(variable, part) for variable, part in regressor.parts]
             if regressor.alternative is not None:
-                factors.append(alternative == regressor.alternative)
+                factors.append(np.asarray(alternative == regressor.alternative))
             with np.errstate(all="ignore"):
                 column = math.prod(factors[1:], start=factors[0]) if factors else 1.0
             # Beyond this, sums of squares overflow.
@@ -169,7 +169,8 @@ class DesignBuilder:
             mark = "T." if reduced else ""
             return [(f"{variable.name}[{mark}{n}]", at) for at, n in enumerate(levels[0])][reduced:]
         if variable.kind == "poly":
-            return [(f"{variable.name}[{at}]", at) for at in range(1, variable.degree + 1)]
+            degrees = range(1, variable.degree + 1)  # formulaic numbers raw powers from 0
+            return [(f"{variable.name}[{at - variable.raw}]", at) for at in degrees]
         return [(variable.name, 0)]
 
     def _column(self, variable: Variable, part: int) -> Array:

@@ -17,6 +17,8 @@ from msltool.spec.expressions import ExpressionError
 from msltool.spec.interpreter import COMPARISONS, Interpreter, truth
 from msltool.types import Array, Bools, Floats
 
+_MIRRORED: dict[type, type] = {ast.Lt: ast.Gt, ast.Gt: ast.Lt, ast.LtE: ast.GtE, ast.GtE: ast.LtE}
+
 
 def as_labels(value: Value) -> Labels:
     return value if isinstance(value, Labels) else Labels.of(value)
@@ -73,8 +75,7 @@ class ColumnInterpreter(Interpreter):
     def compare(self, left: ast.expr, op: type, rights: list[ast.expr]) -> Any:
         words = [_word(right) for right in rights]
         if _word(left) is not None and len(rights) == 1 and words[0] is None:
-            mirrored = {ast.Lt: ast.Gt, ast.Gt: ast.Lt, ast.LtE: ast.GtE, ast.GtE: ast.LtE}
-            return self.compare(rights[0], mirrored.get(op, op), [left])
+            return self.compare(rights[0], _MIRRORED.get(op, op), [left])
         if any(word is not None for word in words):
             spelt = [ast.unparse(r) if w is None else w for w, r in zip(words, rights, strict=True)]
             return self._with_words(left, op, spelt)

@@ -14,8 +14,8 @@ from msltool.data.outcomes import binary, counts, refuse_constant, successes
 from msltool.data.screening import common_uses, dropped, incomplete
 from msltool.data.units import make_units, weighted_rows
 from msltool.data.wording import listed, quoted
-from msltool.spec.families import FAMILIES
 from msltool.spec.formula import Formula
+from msltool.spec.models import FAMILIES
 from msltool.types import Floats
 
 

@@ -22,8 +22,8 @@ from msltool.data.separation import refuse_separation
 from msltool.data.table import Table
 from msltool.data.wording import quoted
 from msltool.errors import UserError, did_you_mean
-from msltool.spec.families import FAMILIES
 from msltool.spec.formula import Formula, parse_formula
+from msltool.spec.models import FAMILIES
 from msltool.spec.schema import Spec
 from msltool.types import Ints
 

@@ -12,7 +12,7 @@ from msltool.data.arrays import ChoiceData, Design, EquationData, GroupedData
 from msltool.data.contrasts import SLACK, Contrasts, separating_direction
 from msltool.data.wording import listed, place
 from msltool.errors import UserError
-from msltool.spec.families import FAMILIES
+from msltool.spec.models import FAMILIES
 from msltool.spec.schema import Spec
 from msltool.types import Array, Bools, Floats, Ints
 

@@ -13,7 +13,7 @@ from msltool.spec.expressions import (
     parse_expression,
     shortened,
 )
-from msltool.spec.families import FAMILIES
+from msltool.spec.models import FAMILIES
 from msltool.spec.schema import Spec
 from msltool.spec.terms import Term, closing, parse_terms, term_name
 from msltool.spec.variables import Variable, parse_variable

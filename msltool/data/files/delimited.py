@@ -37,8 +37,10 @@ def read_text(raw: bytes, spec: Spec, name: str) -> Table:
     if b'\\"' in raw:  # R's write.table puts a backslash before a quotation mark in a cell
         doubled = raw.replace(b'\\"', b'""')
         other = detect(doubled, spec, name)
-        if other.score > dialect.score or not re.search(rb'\\"[,;|\t\r\n]', raw):
+        if other.score > dialect.score:
             raw, dialect = doubled, other
+    if not any(dialect.names):
+        raise UserError(f"{name} has no header. Put the columns' names above the data.")
     decimal = spec.data.decimal or dialect.decimal()
     start = 0
     for _ in range(dialect.header_line):

@@ -91,7 +91,7 @@ def _typing(node: Any) -> Any:
 
 def _cells(vector: Any) -> Any:
     if isinstance(vector, np.ma.MaskedArray):
-        return vector.astype(np.float64).filled(np.nan)
+        return np.ma.filled(vector.astype(np.float64), np.nan)
     return vector
 
 

@@ -47,10 +47,11 @@ def typed_cells(column: pd.Series) -> Array:
     if isinstance(column.dtype, pd.DatetimeTZDtype):
         column = column.dt.tz_convert(None)
     if isinstance(column.dtype, np.dtype) and column.dtype.kind in "iufbM":
-        cells = column.to_numpy()
+        cells: Array = column.to_numpy()
         return cells.astype("datetime64[us]") if cells.dtype.kind == "M" else cells
     missing = column.isna().to_numpy()
-    cells = np.where(missing, None, column.astype(object).to_numpy())
+    cells = column.to_numpy(dtype=object, copy=True)
+    cells[missing] = None
     kind = pd.api.types.infer_dtype(cells, skipna=True)
     if kind in ("integer", "floating", "mixed-integer-float", "boolean", "decimal"):
         try:
