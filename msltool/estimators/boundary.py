@@ -13,6 +13,7 @@ from msltool.models.parameters import Edge
 from msltool.types import Bools, Floats
 
 _PROBE = 0.01  # on the internal scale
+_ROUGH_PROBE = 0.06  # across many small jumps of a score that is not smooth
 _NEAR = 1.0  # standard errors; further boundaries are not tried
 _WORSE = 0.1  # a boundary this far below the optimum is another, lower maximum
 _INSIDE = 0.2  # how far a released parameter is moved in
@@ -34,7 +35,8 @@ class Pin:
 
     def holds(self, objective: Objective, point: Point) -> bool:
         """Whether the likelihood bends down from `point`, which is on the boundary."""
-        inside = objective(point.internal + _PROBE * self.inward)
+        smooth = objective.is_smooth(point)
+        inside = objective(point.internal + (_PROBE if smooth else _ROUGH_PROBE) * self.inward)
         return not (inside.gradient - point.gradient) @ self.inward > 0
 
 

@@ -40,7 +40,7 @@ def outer_product(scores: Floats, weights: Floats) -> Floats:
 
 def score_change(objective: Objective, point: Point, active: Bools, direction: Floats) -> Floats:
     """The information times `direction`, which is about one standard error long."""
-    smooth = objective.problem.method(objective.sampler).smooth and point.evaluation.smooth
+    smooth = objective.is_smooth(point)
     length = (_STEP if smooth else _ROUGH_STEP) * min(1, 10 * _LONGEST_STEP / abs(direction).max())
     step = np.zeros(len(active))
     step[active] = length * direction

@@ -126,6 +126,3 @@ def covariance_notices(problem: Problem, std_error_error: float | None) -> list[
         message = f"These standard errors rest on {pieces:g} {kind}, and may be much too small."
         notices.append(Notice("few_clusters", message))
     return notices
-
-
-_covariance_notices = covariance_notices

@@ -63,6 +63,10 @@ class Objective:
         with np.errstate(all="ignore"):
             self._likelihood = problem.model.likelihood(sampler, problem.parameters.natural(anchor))
 
+    def is_smooth(self, point: Point) -> bool:
+        """Whether the score is free of jumps near this point."""
+        return self.problem.method(self.sampler).smooth and point.evaluation.smooth
+
     def __call__(self, internal: Floats) -> Point:
         problem = self.problem
         problem.evaluations += 1

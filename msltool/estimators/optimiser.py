@@ -14,6 +14,7 @@ from msltool.estimators.objective import Objective, Point
 from msltool.types import Bools, Floats
 
 _FIRST_REACH = 1.0  # the longest first step on the internal scale: about one unit of utility
+_ROUGH_PRECISION = 5e-3  # standard errors: jumps in the score hide anything finer
 _TRIALS = 12
 _SUFFICIENT = 1e-4  # Armijo's share of the predicted gain
 _STILL_STEEP = 0.7  # a step that leaves this share of the slope is lengthened
@@ -40,7 +41,8 @@ def maximise(
     patience, age = 20 + 2 * len(information), 1
     for iteration in range(max_iterations):
         axes = whitener(information)
-        if np.linalg.norm(point.gradient[active] @ axes) < precision:
+        wanted = precision if objective.is_smooth(point) else max(precision, _ROUGH_PRECISION)
+        if np.linalg.norm(point.gradient[active] @ axes) < wanted:
             return Search(point, information, iteration)
         direction = np.zeros(len(active))
         direction[active] = _limited_step(information, point.gradient[active], reach)

@@ -131,7 +131,7 @@ def samplers(settings: SimulationSpec, method: Method, points: int) -> list[Samp
             dispersion=tuning.dispersion,
             tails=tuning.tails,
             proposal=tuning.proposal,
-            bandwidth=None if settings.bandwidth == "auto" else settings.bandwidth,
+            bandwidth=tuning.bandwidth if settings.bandwidth == "auto" else settings.bandwidth,
         )
         found.append(with_draws(sampler, method, points))
     return list(dict.fromkeys(found))

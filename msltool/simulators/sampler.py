@@ -29,6 +29,7 @@ class Tuning:
     tails: float | None = None
     antithetic: str = "none"
     proposal: str = "mode"
+    bandwidth: float | None = None
 
 
 @dataclass(frozen=True)
