@@ -1,44 +1,36 @@
 """Where the standard deviations and correlations of a covariance block stand among the names."""
 
-from typing import NamedTuple
-
 import numpy as np
 
+from msltool.kernels.bayes.covariances import ABSENT
 from msltool.models.covariance import Covariance
 from msltool.models.parameters import Block, ParameterMap
 from msltool.models.probit.structures import Correlations, Differences, Variances
 from msltool.types import Ints
 
-ABSENT = -1  # a standard deviation that the model normalises, or a correlation of zero
 
+def places_of(parameters: ParameterMap, block: Block) -> Ints:
+    """The standard deviations' positions on the diagonal, and the correlations' off it.
 
-class Layout(NamedTuple):
-    sds: Ints  # (dimensions,) positions in the reported vector
-    correlations: Ints  # (dimensions, dimensions)
-
-
-def layout_of(parameters: ParameterMap, block: Block) -> Layout | None:
-    """None for a block that is not made of standard deviations and pairwise correlations."""
+    It is empty for a block that is made of anything else.
+    """
     if isinstance(block, Covariance):
         places = np.full((block.dimensions,) * 2, ABSENT)
         places[block.rows, block.columns] = places[block.columns, block.rows] = range(block.size)
     elif isinstance(block, Correlations | Differences | Variances):
         places = block.places[1:, 1:] if isinstance(block, Differences) else block.places
     else:
-        return None
+        return np.empty((0, 0), np.int64)
     normalised = [ABSENT] * (block.size - len(block.names))
     positions = np.array([*normalised, *map(parameters.names.index, block.names), ABSENT])
-    table = positions[places]
-    return Layout(table.diagonal().copy(), np.where(np.eye(len(table)), ABSENT, table))
+    return positions[places]
 
 
 def correlation_groups(parameters: ParameterMap) -> list[Ints]:
     """For each set of terms that are all correlated, the square table of their correlations."""
     groups = []
     for block in parameters.blocks:
-        if layout := layout_of(parameters, block):
-            linked = (layout.correlations != ABSENT) | np.eye(len(layout.sds), dtype=bool)
-            for members in np.unique(linked, axis=0) if len(linked) else ():
-                if members.sum() > 1:
-                    groups.append(layout.correlations[np.ix_(members, members)])
+        if len(places := places_of(parameters, block)):
+            linked = np.unique((places != ABSENT) | np.eye(len(places), dtype=bool), axis=0)
+            groups += [places[np.ix_(members, members)] for members in linked if members.sum() > 1]
     return groups

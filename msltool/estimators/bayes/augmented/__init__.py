@@ -1,0 +1,1 @@
+"""The models as the Gibbs kernels take them, with their latent values and effects."""

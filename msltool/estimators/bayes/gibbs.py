@@ -1,0 +1,111 @@
+"""`gibbs`: chains that draw the latent values and random effects too, and so need no integral."""
+
+from dataclasses import dataclass
+from importlib import import_module
+from typing import Any
+
+import numpy as np
+
+from msltool import progress
+from msltool.estimators.bayes.augmented.base import Augmented
+from msltool.estimators.bayes.chains import Goal, run_chains
+from msltool.estimators.bayes.findings import posterior_result
+from msltool.estimators.bayes.layouts import correlation_groups
+from msltool.estimators.bayes.likelihood_error import LikelihoodError
+from msltool.estimators.bayes.setting import Setting, prepare, validate_posterior
+from msltool.estimators.bayes.shape import scattered_start
+from msltool.estimators.objective import Problem
+from msltool.estimators.starts import first_start
+from msltool.models.base import Model
+from msltool.results.checkpoint import Checkpoint
+from msltool.results.result import Result
+from msltool.threads import run_tasks
+from msltool.types import Floats
+
+_USUAL_LIMIT = 500_000  # iterations a chain
+_FIRST = 1000
+_SETTLING = 100  # iterations in which the latent values and effects adapt to a chain's start
+_TASK_WORK = 5e7  # about a tenth of a second, so that Ctrl-C is felt
+_WINDOW = 4  # posterior standard deviations
+_MOST_TRIALS = 10**7  # each has a latent value in every chain
+_INSTEAD = "Use metropolis, which draws from the same posterior."
+_MODULES = {
+    "mixed_logit": "mixed_logit",
+    "random_effects_probit": "random_effects",
+    "random_effects_poisson": "random_effects",
+}
+
+
+def validate(model: Model[Any]) -> None:
+    validate_posterior(model)
+    spec, parameters = model.spec, model.parameters
+    if (model.data.units.weights != 1).any():
+        raise spec.error("data.weights", f"gibbs cannot weight a unit. {_INSTEAD}")
+    if spec.model == "random_effects_probit" and model.data.trials.sum() > _MOST_TRIALS:
+        message = f"gibbs draws a value for each trial, and there are over {_MOST_TRIALS:,}."
+        raise spec.error("data.trials", f"{message} {_INSTEAD}")
+    start = parameters.reported(first_start(Problem(model)))
+    for group in correlation_groups(parameters):
+        if np.linalg.eigvalsh(np.where(np.eye(len(group)), 1.0, start[group]))[0] < 1e-8 and not (
+            parameters.free[group[np.tril_indices_from(group, -1)]].all()
+        ):
+            raise spec.error("fix", f"gibbs cannot take singular correlations. {_INSTEAD}")
+    for name, value in parameters.fixed.items():
+        if value == 0 and name.split("|")[0].rstrip(")") == "sd(rw":
+            raise spec.error(
+                f"fix.{name}", f"gibbs cannot take a walk that stands still. {_INSTEAD}"
+            )
+
+
+def estimate(model: Model[Any], checkpoint: Checkpoint | None) -> Result:
+    setting = prepare(model, checkpoint)
+    module = import_module(f"{__package__}.augmented.{_MODULES.get(model.spec.model, 'probit')}")
+    chains = _Chains(setting, module.augment(model))
+    goal = Goal.of(model, model.spec.simulation.tolerance, _USUAL_LIMIT)
+    sample = run_chains(model, chains.advance, goal, _SETTLING, _FIRST)
+    none = LikelihoodError(0.0, np.zeros_like(sample.diagnostics.covariance))
+    return posterior_result(setting, sample, goal, none)
+
+
+@dataclass(frozen=True)
+class _Chain:
+    state: tuple[Floats, ...]
+    values: Floats
+    rng: np.random.Generator
+
+
+class _Chains:
+    def __init__(self, setting: Setting, augmented: Augmented) -> None:
+        target, shape = setting.target, setting.shape
+        self._augmented, self._priors = augmented, target.priors.table
+        ends = [
+            target.coordinates.reported(shape.centre + side * shape.axes.T)[0] for side in (1, -1)
+        ]
+        self._widths = _WINDOW * np.linalg.norm(ends[0] - ends[1], axis=0) / 2
+        self._chains = [
+            _Chain(
+                tuple(part.copy() for part in augmented.state),
+                scattered_start(target, shape, rng).reported.copy(),
+                rng,
+            )
+            for rng in setting.generators()
+        ]
+        progress.step("Starting the chains")
+        self._iterate(self._chains[0], 0, True)  # compiled here, Ctrl-C can stop it
+        self.advance(1, _SETTLING, settling=True)
+
+    def advance(self, draws: int, thinning: int, settling: bool = False) -> Floats:
+        most, kept = int(np.clip(_TASK_WORK / self._augmented.work, 1, 10_000)), []
+        for done in range(0, draws * thinning, most):
+            count = min(most, draws * thinning - done)
+            parts = run_tasks(
+                lambda chain, n=count: self._iterate(chain, n, settling), self._chains
+            )  # type: ignore[misc]
+            kept.append([part[(-done - 1) % thinning :: thinning].copy() for part in parts])
+        return np.concatenate(kept, axis=1)
+
+    def _iterate(self, chain: _Chain, count: int, settling: bool) -> Floats:
+        augmented, out = self._augmented, np.empty((count, len(chain.values)))
+        shared = self._priors, self._widths, chain.rng, settling
+        augmented.kernel(augmented.arrays, *chain.state, chain.values, *shared, out)
+        return out
