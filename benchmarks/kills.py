@@ -1,7 +1,5 @@
 """Kill runs of `estimate` into an existing result folder, and see that it opens whole each time.
 
-    python -m benchmarks.kills [KILLS]
-
 Writing takes a few milliseconds of a run, so half of the kills fall at a random moment of the
 whole run, and half at a random moment just after the writing has begun.
 """
@@ -9,7 +7,6 @@ whole run, and half at a random moment just after the writing has begun.
 import json
 import random
 import subprocess
-import sys
 import tempfile
 import time
 from pathlib import Path
@@ -18,17 +15,19 @@ import pandas as pd
 import yaml
 
 import msltool
+from benchmarks.measure import MSLTOOL, show
 from msltool.results.files import STANDARD_FILES
 from msltool.results.swap import LOCK, SWAP
 
 WRITING_SECONDS = 0.003
 NOTE = "the user's own file"
+KILLS = 50
 
 
 def start(spec: Path, folder: Path, run: int) -> subprocess.Popen[bytes]:
     """Each run fixes a constant at its own number, which then shows in the files."""
     settings = ["random=null", f"fix.asc[pier]={run / 1000}", f"simulation.seed={run}"]
-    command = [sys.executable, "-m", "msltool", "estimate", str(spec), "--out", str(folder), "-q"]
+    command = [*MSLTOOL, "estimate", str(spec), "--out", str(folder), "-q"]
     command += [word for setting in settings for word in ("--set", setting)]
     return subprocess.Popen(command, stdout=subprocess.DEVNULL)
 
@@ -58,7 +57,7 @@ def stamp(path: Path) -> int | None:
         return None
 
 
-def main(kills: int = 50) -> int:
+def main() -> None:
     chance = random.Random(0)
     tally = {"old result": 0, "new result": 0, "broken": 0}
     while_writing = 0
@@ -67,10 +66,10 @@ def main(kills: int = 50) -> int:
         for _ in range(2):  # the first may compile
             began = time.perf_counter()
             if start(spec, folder, 0).wait():
-                return 1
+                raise SystemExit("The run fails even when it is left alone.")
             duration = time.perf_counter() - began
         (folder / "notes.txt").write_text(NOTE)
-        for run in range(1, kills + 1):
+        for run in range(1, KILLS + 1):
             leftover = stamp(folder / SWAP)
             process = start(spec, folder, run)
             if run % 2:
@@ -88,9 +87,6 @@ def main(kills: int = 50) -> int:
                 tally["broken"] += 1
                 print(f"run {run}: {error}")
     counts = ", ".join(f"{count} {outcome}" for outcome, count in tally.items())
-    print(f"{kills} kills, {while_writing} of them while writing: {counts}")
-    return 1 if tally["broken"] else 0
-
-
-if __name__ == "__main__":
-    sys.exit(main(*map(int, sys.argv[1:])))
+    show(f"{KILLS} kills, {while_writing} of them while writing", counts)
+    if tally["broken"]:
+        raise SystemExit("A killed run left a folder that does not open whole.")

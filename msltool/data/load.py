@@ -19,6 +19,7 @@ from msltool.data.grouped import group_designs, prepare_groups
 from msltool.data.labels import folded
 from msltool.data.screening import selected
 from msltool.data.separation import refuse_separation
+from msltool.data.sizes import refuse_vast_covariances
 from msltool.data.table import Table
 from msltool.data.wording import quoted
 from msltool.errors import UserError, did_you_mean
@@ -56,6 +57,7 @@ def prepare(spec: Spec, table: Table, outcomes: bool = True) -> Prepared:
     with _within_memory(spec):
         frame = selected(_frame(spec, table, Learnt(), learning=True))
         data = _PREPARERS[FAMILIES[spec.model].data](frame, formula, outcomes)
+        refuse_vast_covariances(spec, data)
         if outcomes:
             refuse_separation(spec, data, table.line_word)
     return data
