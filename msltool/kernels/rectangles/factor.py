@@ -53,3 +53,10 @@ def unwind(
             for m in range(j):
                 factor_slope[k, m] -= slope * factor[j, m]
                 factor_slope[j, m] -= slope * factor[k, m]
+
+
+@routine
+def rescale(matrix: Floats, by: float) -> None:
+    for k in range(matrix.shape[0]):
+        for j in range(matrix.shape[1]):
+            matrix[k, j] *= by

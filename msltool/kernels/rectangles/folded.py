@@ -13,7 +13,7 @@ import numpy as np
 from msltool.kernels.compile import kernel, routine
 from msltool.kernels.elementary import absolute, exp, log, maximum, minimum
 from msltool.kernels.lanes import largest, load, splat, store, total
-from msltool.kernels.rectangles.factor import deviation_left, factorise, unwind
+from msltool.kernels.rectangles.factor import deviation_left, factorise, rescale, unwind
 from msltool.kernels.rectangles.truncated import (
     FAR,
     density_at,
@@ -60,9 +60,9 @@ def _draw(low: Value, high: Value, shift: float, k: int, tape: Floats) -> Value:
     """Draws row k between the bounds, and returns the log of its weight."""
     low = low - shift
     high = maximum(high - shift, low + _LEAST_WIDTH * (1 + absolute(low)))
-    (ratio, scale, tail), power = mass_between(low, high), exponent(low, high)
+    (ratio, bell, tail), power = mass_between(low, high), exponent(low, high)
     reflected, uniform = high > -low, load(tape, (_UNIFORM, k))
-    x = scaled_quantile(where(reflected, 1 - uniform, uniform) * ratio + tail, scale, power)
+    x = scaled_quantile(where(reflected, 1 - uniform, uniform) * ratio + tail, bell, power)
     x = where(reflected, -x, x)
     store(tape, (_DRAW, k), x + shift)
     store(tape, (_LOW, k), low)
@@ -174,7 +174,8 @@ def fold(
             bounds[k], loading = lower[i, order[i, k]], factor[k, hosts[i, k]]
             least = _LEAST_LOADING * factor[k, k]
             factor[k, hosts[i, k]] = math.copysign(max(abs(loading), least), loading)
-        slopes.fill(0.0)
+            for j in range(size + 1):
+                slopes[k, j] = 0.0
         peak, mass, squares = -1e308, 0.0, 0.0
         for turn in range(2 * points.shape[1]):
             _deal(points[min(i, len(points) - 1), turn // 2], hosts[i], turn % 2 == 1, tape)
@@ -184,16 +185,13 @@ def fold(
             if top > peak:
                 decay, peak = exp(peak - top), top
                 mass, squares = mass * decay, squares * decay * decay
-                for k in range(size):
-                    for j in range(size + 1):
-                        slopes[k, j] *= decay
+                rescale(slopes, decay)
             weight = exp(log_weight - peak)
             mass, squares = mass + total(weight), squares + total(weight * weight)
             _backward(weight, factor, hosts[i], shift[i], tape, slopes)
         log_sum[i], effective[i] = peak + log(mass / 2), mass * mass / squares / 2
+        rescale(slopes, 1 / mass)
         for k in range(size):
-            for j in range(size + 1):
-                slopes[k, j] /= mass
             lower_slope[i, order[i, k]] = slopes[k, size]
         unwind(factor, order[i], size - 1, slopes, covariance_slope[i])
 

@@ -9,7 +9,7 @@ import numpy as np
 from msltool.kernels.compile import kernel, routine
 from msltool.kernels.elementary import exp, log, maximum
 from msltool.kernels.lanes import largest, load, splat, store, total
-from msltool.kernels.rectangles.factor import factorise, unwind
+from msltool.kernels.rectangles.factor import factorise, rescale, unwind
 from msltool.kernels.rectangles.truncated import (
     FAR,
     density_at,
@@ -137,13 +137,6 @@ def _backward(steps: Floats, factor: Floats, points: Floats, tape: Floats, slope
             slopes[k, j] += total(by_loading)
 
 
-@routine
-def _scale(matrix: Floats, by: float) -> None:
-    for k in range(matrix.shape[0]):
-        for j in range(matrix.shape[1]):
-            matrix[k, j] *= by
-
-
 @kernel
 def condition(
     lower: Floats,  # (rectangles, size) less the mean
@@ -180,7 +173,7 @@ def condition(
                 decay, peak = exp(peak - top), top
                 weights, squares = weights * decay, squares * (decay * decay)
                 if first:
-                    _scale(slopes, decay)
+                    rescale(slopes, decay)
             for b in range(len(chunk)):
                 weight = exp(load(tape, (_WEIGHT, 0, b)) - peak)
                 store(tape, (_WEIGHT, 0, b), weight)
@@ -191,7 +184,7 @@ def condition(
         mass = total(weights)
         log_sum[i], effective[i] = peak + log(mass), mass * mass / total(squares)
         if len(lower_slope):
-            _scale(slopes, 1 / mass)
+            rescale(slopes, 1 / mass)
             for k in range(size):
                 lower_slope[i, order[i, k]] = slopes[k, size]
                 upper_slope[i, order[i, k]] = slopes[k, size + 1]

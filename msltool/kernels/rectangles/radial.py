@@ -6,14 +6,32 @@ Gauss-Legendre rule, placed where it is within exp(-33) of its peak, is right to
 
 import numpy as np
 
-from msltool.kernels.compile import kernel
+from msltool.kernels.compile import kernel, routine
 from msltool.kernels.elementary import exp, log, maximum, minimum, sqrt
 from msltool.kernels.lanes import WIDTH, load, splat, store
-from msltool.kernels.tracing import where
+from msltool.kernels.normal import quantile
+from msltool.kernels.tracing import Value, where
 from msltool.types import Floats
 
 _DROP = 33.0
 _NODES, _WEIGHTS = np.polynomial.legendre.leggauss(40)
+
+
+@kernel
+def to_normal(values: Floats) -> None:
+    """Uniform numbers, a multiple of WIDTH of them, become normal ones."""
+    for at in range(0, len(values), WIDTH):
+        store(values, at, quantile(load(values, at)))
+
+
+@routine
+def _raised(base: Value, power: int) -> Value:
+    product = splat(1.0)
+    while power:
+        if power & 1:
+            product *= base
+        base, power = base * base, power >> 1
+    return product
 
 
 @kernel
@@ -27,7 +45,7 @@ def integrate_rays(
         x, end = load(centre, at), load(reach, at)
         root = sqrt(x * x + 4 * power)
         mode = minimum(where(x > 0, 0.5 * (x + root), 2 * power / (root - x)), end)
-        log_mode = log(mode)
+        log_mode, over_mode = log(mode), 1 / mode
         # Left of the mode the log integrand lies below its parabola there.
         slope, curvature = maximum(power / mode + x - mode, 0.0), 1 + power / (mode * mode)
         first = mode - 2 * _DROP / (slope + sqrt(slope * slope + 2 * _DROP * curvature))
@@ -41,7 +59,7 @@ def integrate_rays(
         half, mass, mean, square = 0.5 * (last - first), splat(0.0), splat(0.0), splat(0.0)
         for node in range(len(_NODES)):
             t = first + half * (1 + _NODES[node])
-            term = exp(power * (log(t) - log_mode) - (t - mode) * (0.5 * (t + mode) - x))
+            term = _raised(t * over_mode, power) * exp((mode - t) * (0.5 * (t + mode) - x))
             term *= half * _WEIGHTS[node]
             mass, mean, square = mass + term, mean + term * t, square + term * t * t
         at_end = exp(power * (log(last) - log_mode) - (last - mode) * (0.5 * (last + mode) - x))

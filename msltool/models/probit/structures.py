@@ -19,6 +19,7 @@ from msltool.models.parameters import Block, Edge
 from msltool.types import Array, Bools, Floats, Ints
 
 DIFFERENCE_VARIANCE = 2.0  # of the first two alternatives' errors, as if independent and standard
+_START_ACROSS_GAP = 0.3  # a moderate correlation of neighbouring periods
 _AT_EDGE = 0.02  # an angle: the partial correlation is then beyond 0.9998
 
 
@@ -32,7 +33,7 @@ class Errors(Block):
 
     @abstractmethod
     def start(self) -> dict[str, float]:
-        """Reported values at which the errors are independent, with equal variances."""
+        """Reported values to start from: independent errors with equal variances, as a rule."""
 
 
 def _pairwise_places(correlated: Covariance, skipped: int = 0) -> Ints:
@@ -70,7 +71,7 @@ class Stationary(Errors):
     names = ("error_rho",)
 
     def __init__(self, lags: Ints, least: float, differenced: bool) -> None:
-        self._middle, self._half = (1 + least) / 2, (1 - least) / 2
+        self.lags, self._middle, self._half = lags, (1 + least) / 2, (1 - least) / 2
         self._lags, places = np.unique(lags, return_inverse=True)
         self.places, self.size = places.reshape(lags.shape), len(self._lags)
         self._mix: Floats | None = None
@@ -107,7 +108,9 @@ class Stationary(Errors):
         return [Edge(edge, self.names, message)]
 
     def start(self) -> dict[str, float]:
-        return {"error_rho": 0.0}
+        """Across gaps the likelihood is flat at zero, and may be even: take the positive side."""
+        gap = np.median(np.diagonal(self.lags, 1)) if len(self.lags) > 1 else 1
+        return {"error_rho": float(_START_ACROSS_GAP ** (1 / gap)) if gap > 1 else 0.0}
 
 
 class _Normalised(Errors):

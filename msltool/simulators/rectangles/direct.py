@@ -5,7 +5,9 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from msltool.kernels.rectangles.radial import integrate_rays
+from msltool.kernels.lanes import aligned
+from msltool.kernels.rectangles.radial import integrate_rays, to_normal
+from msltool.kernels.rectangles.smoothed import SMOOTH_SECTIONS, smooth
 from msltool.kernels.rectangles.truncated import FAR
 from msltool.simulators.rectangles.base import Estimate, Plan, Rectangles, Simulator
 from msltool.simulators.rules import Points
@@ -16,10 +18,10 @@ _RIDGE = 1e-12  # of each variance, so that a correlation of 1 can be factorised
 
 def _normal(points: Points, fold: bool = False) -> Floats:
     """(rectangles, size, draws) normal draws, or their absolute values."""
-    from scipy.special import ndtri
-
     uniform = points.values.transpose(0, 2, 1, 3).reshape(*points.values.shape[::2], -1)
-    return -ndtri(uniform / 2) if fold else ndtri(uniform)
+    values = np.ascontiguousarray(1 - uniform / 2) if fold else uniform.copy()
+    to_normal(values.reshape(-1))
+    return values
 
 
 def _factor(covariance: Floats) -> Floats:
@@ -59,22 +61,12 @@ class Smoothed(Simulator):
     def integrate(
         self, rectangles: Rectangles, plan: Plan, points: Points, slopes: bool
     ) -> Estimate:
-        lower, upper, covariance = rectangles
-        factor, z = _factor(covariance), _normal(points)
-        x = factor @ z
-        excess = np.stack([lower[..., None] - x, x - upper[..., None]]) / self.bandwidth
-        peak = excess.max(axis=(0, 2), initial=0.0)
-        odds = np.exp(excess - peak[:, None])
-        total = np.exp(-peak) + odds.sum(axis=(0, 2))
-        log_sum, effective, shares = _sum_terms(-peak - np.log(total), points)
-        if not slopes:
-            return Estimate(log_sum, effective, None)
-        below, above = odds * (shares / total / self.bandwidth)[:, None]
-        # The backward pass of Cholesky's factorisation, in matrix form.
-        inner = np.tril(factor.mT @ (below - above) @ z.mT) * (1 - np.eye(rectangles.size) / 2)
-        inverse = np.linalg.inv(factor)
-        by_covariance = inverse.mT @ (inner + inner.mT) @ inverse / 2
-        return Estimate(log_sum, effective, Rectangles(-below.sum(2), above.sum(2), by_covariance))
+        log_sum, effective = np.empty((2, len(rectangles.lower)))
+        out = Rectangles(*map(np.empty_like, rectangles))
+        tape = aligned(SMOOTH_SECTIONS, rectangles.size)
+        draws = points.values, points.log_weights
+        smooth(*rectangles, float(self.bandwidth), *draws, tape, log_sum, effective, *out)
+        return Estimate(log_sum, effective, out if slopes else None)
 
 
 @dataclass(frozen=True)
