@@ -56,6 +56,12 @@ class Model(ABC, Generic[Data]):
     def start(self) -> dict[str, float]:
         """Starting values on the reported scale; the spec's `start` is laid over them."""
 
+    def rival_starts(
+        self, estimates: Mapping[str, float], std_errors: Mapping[str, float]
+    ) -> list[dict[str, float]]:
+        """Changes to the start from which a higher maximum than this rough one may lie."""
+        return []
+
     @abstractmethod
     def likelihood(self, sampler: Sampler, anchor: Floats) -> Likelihood:
         """A smooth function of the parameters, on points that `sampler` fixes.
@@ -68,9 +74,9 @@ class Model(ABC, Generic[Data]):
     def draw_outcomes(self, natural: Floats, rng: np.random.Generator) -> Floats:
         """New outcomes from the model, coded and ordered as `data.outcome`."""
 
+    @abstractmethod
     def outcome_predictor(self) -> "Predictor[Data]":
         """Each row's probability or mean on any data. Import it inside: fits do not need it."""
-        raise NotImplementedError
 
     def with_outcomes(self, outcome: Floats) -> Self:
         """The same model on other outcomes, with the same parameter map."""
