@@ -7,14 +7,13 @@ import numpy as np
 from msltool import progress
 from msltool.estimators.climb import Optimum, climb
 from msltool.estimators.curvature import whitener
-from msltool.estimators.identification import identify
 from msltool.estimators.objective import Point, Problem
 from msltool.estimators.planning import rough_sampler
 from msltool.types import Floats
 
 _ROUGH = 0.05  # standard errors
 _SCATTER = 0.5  # of further starts about the first, on the internal scale
-_TIE = 0.05  # in log-likelihood: the noise of a rough fit
+_TIE = 0.1  # in log-likelihood: the noise of a rough fit
 
 
 def first_start(problem: Problem) -> Floats:
@@ -57,25 +56,23 @@ def rough_fit(
 
 
 def _best_of_rivals(problem: Problem, best: Optimum) -> Optimum:
-    """Climbs from the starts at which the model, seeing this fit, suspects a higher maximum."""
-    model, parameters = problem.model, problem.parameters
-    spread = parameters.reported_jacobian(best.internal)[:, best.active] @ whitener(
-        best.information
-    )
-    std_errors = np.where(best.active, np.linalg.norm(spread, axis=1), np.inf)
-    estimates = dict(zip(parameters.names, parameters.reported(best.internal), strict=True))
-    for rival in model.rival_starts(
-        estimates, dict(zip(parameters.names, std_errors, strict=True))
-    ):
+    """Climbs from the starts at which the model, seeing the best fit, suspects a higher maximum."""
+    model, tried = problem.model, []
+    while rival := next((r for r in _rivals(problem, best) if r not in tried), None):
+        tried.append(rival)
         progress.step("Rough fit from a rival start")
-        start = parameters.internal(model.start() | model.spec.start | rival)
+        start = problem.parameters.internal(model.start() | model.spec.start | rival)
         optimum = climb(problem, best.sampler, start, _ROUGH)
-        if np.isfinite(optimum.point.value) and _merit(optimum) > _merit(best):
+        # One that starts at zero and stays is the end of a ridge: as high, and identified.
+        simpler = 0 in rival.values() and optimum.active.sum() < best.active.sum()
+        if optimum.point.value > best.point.value + (-_TIE if simpler else _ROUGH**2):
             best = optimum
     return best
 
 
-def _merit(optimum: Optimum) -> float:
-    """Of two fits on one ridge, the one at its end is identified, and so is the one to report."""
-    doubtful = optimum.remaining_step > 2 * _ROUGH or bool(identify(optimum).notices)
-    return optimum.point.value - _TIE * doubtful
+def _rivals(problem: Problem, optimum: Optimum) -> list[dict[str, float]]:
+    parameters, active = problem.parameters, optimum.active
+    axes = parameters.reported_jacobian(optimum.internal)[:, active] @ whitener(optimum.information)
+    figures = parameters.reported(optimum.internal), np.linalg.norm(axes, axis=1)
+    estimates, std_errors = (dict(zip(parameters.names, x, strict=True)) for x in figures)
+    return problem.model.rival_starts(estimates, std_errors)

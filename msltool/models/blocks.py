@@ -16,7 +16,10 @@ def regressor_root(values: Floats) -> Floats:
     root = values[:0]
     for first in range(0, len(values), _ROWS_AT_ONCE):
         root = np.linalg.qr(np.vstack([root, values[first : first + _ROWS_AT_ONCE]]), mode="r")
-    return root / np.sqrt(max(len(values), 1))
+    root = root / np.sqrt(max(len(values), 1))
+    if (zero := ~root.any(axis=0)).any():  # such a coefficient is held by `fix`: any scale will do
+        root = np.linalg.qr(np.vstack([root, np.diag(zero)]), mode="r")
+    return root
 
 
 def sign(x: Array) -> Floats:

@@ -2,7 +2,8 @@
 
 from abc import ABC, abstractmethod
 from dataclasses import dataclass
-from functools import cache
+from functools import cache, lru_cache
+from typing import TypeAlias
 
 import numpy as np
 
@@ -11,6 +12,9 @@ from msltool.kernels.lanes import WIDTH, aligned
 from msltool.simulators.sampler import Sampler
 from msltool.simulators.sequences import Dimensions, shared_points, text_key
 from msltool.types import Array, Floats, Ints
+
+_Table: TypeAlias = tuple[Array, Floats, Ints, Floats]
+_KEPT_TABLE = 2**16  # values: eight such tables take 6 MB
 
 
 @dataclass(frozen=True)
@@ -38,11 +42,12 @@ class Rule(ABC):
     @abstractmethod
     def points(self, units: slice, blocks: slice) -> Points: ...
 
-    def _numbers(self, blocks: slice) -> tuple[Ints, Floats]:
-        """The points' numbers, and 0 or -inf by block for whether each is real or padding."""
-        numbers = np.arange(blocks.start * WIDTH, blocks.stop * WIDTH)
-        real = np.where(numbers < self.size, 0.0, -np.inf).reshape(-1, WIDTH)
-        return np.minimum(numbers, self.size - 1), real
+
+def _numbers(size: int, blocks: slice) -> tuple[Ints, Floats]:
+    """The points' numbers, and 0 or -inf by block for whether each is real or padding."""
+    numbers = np.arange(blocks.start * WIDTH, blocks.stop * WIDTH)
+    real = np.where(numbers < size, 0.0, -np.inf).reshape(-1, WIDTH)
+    return np.minimum(numbers, size - 1), real
 
 
 def _by_block(table: Array) -> Array:
@@ -67,7 +72,7 @@ class UniformDraws(Rule):
         self._sampler = sampler
         self._keys = keys ^ text_key(f"{sampler.seed} {sampler.replicate}")
         self._owners = dimensions
-        self._last: tuple[tuple[int, int], tuple[Array, Floats, Ints, Floats]] | None = None
+        self._last: tuple[tuple[int, int], _Table] | None = None
 
     def points(self, units: slice, blocks: slice) -> Points:
         table, mirror, kinds, log_shares = self._shared(blocks)
@@ -76,20 +81,29 @@ class UniformDraws(Rule):
         fill_uniform(table, mirror, kinds, strata, self._keys[units], self._owners.keys, values)
         return Points(values, log_shares[None])
 
-    def _shared(self, blocks: slice) -> tuple[Array, Floats, Ints, Floats]:
+    def _shared(self, blocks: slice) -> _Table:
         last = self._last  # most tiles ask for the same blocks
         if last is None or last[0] != (blocks.start, blocks.stop):
-            numbers, real = self._numbers(blocks)
-            count, antithetic = len(self._owners), self._sampler.antithetic
-            originals, pattern = np.divmod(numbers, antithetic_set(antithetic, count))
-            table, kinds = shared_points(
-                self._sampler.sequence, originals, self._owners.coordinates
-            )
-            bit = np.arange(count)[:, None] * (antithetic == "full")
-            mirror = 1.0 - 2.0 * (pattern >> bit & 1)
-            shared = _by_block(table), _by_block(mirror), kinds, real - np.log(self.size)
-            last = self._last = (blocks.start, blocks.stop), shared
+            sampler, coordinates = self._sampler, tuple(self._owners.coordinates.tolist())
+            small = (blocks.stop - blocks.start) * WIDTH * len(coordinates) <= _KEPT_TABLE
+            make = _shared_table if small else _shared_table.__wrapped__
+            span = blocks.start, blocks.stop
+            table = make(sampler.sequence, sampler.antithetic, self.size, coordinates, *span)
+            last = self._last = span, table
         return last[1]
+
+
+@lru_cache(maxsize=8)
+def _shared_table(
+    sequence: str, antithetic: str, size: int, coordinates: tuple[int, ...], first: int, last: int
+) -> _Table:
+    """The points that units and replicates share, their mirror signs, kinds and log weights."""
+    numbers, real = _numbers(size, slice(first, last))
+    originals, pattern = np.divmod(numbers, antithetic_set(antithetic, len(coordinates)))
+    table, kinds = shared_points(sequence, originals, np.array(coordinates, dtype=np.int64))
+    bit = np.arange(len(coordinates))[:, None] * (antithetic == "full")
+    mirror = 1.0 - 2.0 * (pattern >> bit & 1)
+    return _by_block(table), _by_block(mirror), kinds, real - np.log(size)
 
 
 class NormalDraws(UniformDraws):
@@ -127,7 +141,7 @@ class GaussHermite(Rule):
         self._nodes = nodes
 
     def points(self, units: slice, blocks: slice) -> Points:
-        numbers, real = self._numbers(blocks)
+        numbers, real = _numbers(self.size, blocks)
         z, log_weights = gauss_hermite(self._nodes)
         digits = numbers // self._nodes ** np.arange(self.dimensions[0])[:, None] % self._nodes
         weights = log_weights[digits].sum(axis=0).reshape(real.shape) + real

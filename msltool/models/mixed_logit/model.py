@@ -1,6 +1,7 @@
 """The conditional logit, and the mixed logit with or without a panel."""
 
 from collections.abc import Callable
+from dataclasses import replace
 from typing import TYPE_CHECKING
 
 import numpy as np
@@ -38,7 +39,7 @@ if TYPE_CHECKING:
     from msltool.models.prediction.base import Predictor
 
 _START_SD = 0.5  # in utility: clear of the flat point at zero
-_CONDITIONAL_DRAWS = 256
+_CONDITIONAL = Sampler("tilted", 256, dispersion=1.15, tails=8, proposal="moments")
 _SOFTNESS = 0.25  # in utility: the rounding of a censored coefficient's corner in the proposal
 
 
@@ -120,7 +121,11 @@ class MixedLogit(Model[ChoiceData]):
     def outcome_predictor(self) -> "Predictor[ChoiceData]":
         from msltool.models.prediction.logit import LogitPredictor
 
-        return LogitPredictor(self.data, self.tastes, len(self._dimensions), self._proposal)
+        def matched(anchor: Floats) -> Proposal:
+            tilted, seed = self._proposal(anchor), self.spec.simulation.seed
+            return Proposal(*self._correction(anchor, seed).apply(tilted.modes, tilted.roots))
+
+        return LogitPredictor(self.data, self.tastes, len(self._dimensions), matched)
 
     def draw_outcomes(self, natural: Floats, rng: np.random.Generator) -> Floats:
         data = self.data
@@ -146,8 +151,9 @@ class MixedLogit(Model[ChoiceData]):
         """Each unit's random coefficients given its own choices: their mean and spread."""
         if not self.spec.random:
             return Description()
-        if sampler.method == "laplace":  # one point has no spread
-            sampler = Sampler("tilted", _CONDITIONAL_DRAWS, seed=sampler.seed)
+        # One point has no spread, and few of the prior's draws fall where a panel's posterior is.
+        if sampler.method == "laplace" or (sampler.method == "prior" and self.spec.data.person):
+            sampler = replace(_CONDITIONAL, seed=sampler.seed)
         means, squares = self._terms(sampler, natural)(natural).moments.transpose(1, 2, 0)
         q = len(self._dimensions)
         table = conditional_table(self.spec, self.data, means[:q], (squares - means**2)[:q])
