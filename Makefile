@@ -2,7 +2,7 @@ PYTHON ?= python3
 VENV ?= .venv
 BIN := $(VENV)/bin
 
-.PHONY: demo test lint bench
+.PHONY: demo test lint docs bench replicate
 
 ## Fit the electricity example.
 demo: $(VENV)/.installed
@@ -18,6 +18,15 @@ lint: $(VENV)/.installed-dev
 	$(BIN)/ruff format --check .
 	$(BIN)/mypy
 	$(BIN)/lint-imports
+
+## Run every example of the manual.
+docs: $(VENV)/.installed-dev
+	$(BIN)/python -m pytest -q -m manual tests/docs
+
+## Reproduce the papers' tables. ARGS=--short makes a quick pass; ARGS="--data FOLDER" names the
+## folder with the files that are not ours to ship.
+replicate: $(VENV)/.installed
+	$(BIN)/python -m replications $(ARGS)
 
 ## Time msltool beside its peers.
 bench: $(VENV)/.installed-bench
