@@ -10,6 +10,7 @@ from msltool.models.parameters import Block, Edge
 from msltool.types import Array, Bools, Floats
 
 _LARGEST = 1 - 1e-9  # of rho: at 1 the series has no density
+_FAINT = 0.01  # of the typical sd: such a series is about to vanish, and its rho with it
 _SD, _RHO = range(2)
 
 
@@ -21,7 +22,9 @@ class Autoregression(Block):
 
     size = 2
 
-    def __init__(self, label: str, typical: float) -> None:
+    def __init__(self, label: str, typical: float, even: bool) -> None:
+        """Where all gaps in time are `even`, rho's sign means nothing, and it is taken positive."""
+        self.even = even
         self.names, self._typical = (f"sd({label})", f"rho({label})"), typical
 
     def natural(self, internal: Array) -> Array:
@@ -53,14 +56,15 @@ class Autoregression(Block):
         return settled
 
     def canonical(self, internal: Floats) -> Floats:
-        angle = internal[_RHO] % (2 * np.pi)
-        return np.array([abs(internal[_SD]), min(angle, 2 * np.pi - angle)])
+        period = np.pi if self.even and _RHO not in self.fixed else 2 * np.pi
+        angle = internal[_RHO] % period
+        return np.array([abs(internal[_SD]), min(angle, period - angle)])
 
     def edges(self, internal: Floats, pinned: Bools) -> list[Edge]:
         if _SD in self.fixed or pinned[_SD]:
             return []
         found = [Edge(np.array([0.0, internal[_RHO]]), self.names, zero_message(self.names[_SD]))]
-        if _RHO not in self.fixed and not pinned[_RHO]:
+        if _RHO not in self.fixed and not pinned[_RHO] and abs(internal[_SD]) > _FAINT:
             angle = np.pi * np.round(internal[_RHO] / np.pi)
             message = f"{self.names[_RHO]} is estimated at " + (
                 "1: a series keeps its first value, so a random intercept would do."

@@ -43,12 +43,12 @@ class Family(ABC):
     def draw(self, eta: Floats, trials: Floats, extra: float, rng: np.random.Generator) -> Floats:
         """An outcome for each eta."""
 
-    def scale(self, residual_sd: float) -> float:
-        """A change in eta that matters, given the spread of `rough_eta` about the regressors."""
+    def scale(self, residuals: Floats) -> float:
+        """A change in eta that matters, given what the regressors leave of `rough_eta`."""
         return 1.0
 
-    def extra(self, scale: float) -> tuple[Block, float] | None:
-        """The extra parameter, and its starting value."""
+    def extra(self, scale: float, step: float | None) -> tuple[Block, float] | None:
+        """The extra parameter and its starting value. `step` is the size of a series' moves."""
         return None
 
     def residual_variance(self, extra: float) -> float | None:

@@ -14,11 +14,8 @@ _ROUNDING = 1e-13  # residuals this small beside the outcomes are the arithmetic
 
 
 def refuse_confounded(
-    spec: Spec, predictor: Predictor, family: Family, scale: float, rough_eta: Floats | None
+    spec: Spec, predictor: Predictor, family: Family, scale: float, rough_eta: Floats
 ) -> None:
-    """`rough_eta` is None where there are no outcomes, and so nothing to identify."""
-    if rough_eta is None:
-        return
     if family.gaussian and not scale > _ROUNDING * abs(rough_eta).max():
         raise spec.error(
             "formula",

@@ -1,5 +1,6 @@
 """Any outcome family with any sum of random terms."""
 
+from collections.abc import Mapping
 from dataclasses import replace
 from functools import cached_property
 from typing import TYPE_CHECKING
@@ -14,7 +15,7 @@ from msltool.models.parameters import ParameterMap
 from msltool.models.random_effects.family import family_of
 from msltool.models.random_effects.identification import refuse_confounded
 from msltool.models.random_effects.predictor import Predictor, Values
-from msltool.models.random_effects.series import Walk
+from msltool.models.random_effects.series import Autoregressive, Walk
 from msltool.models.random_effects.start import Regression
 from msltool.models.random_effects.structure import Structure
 from msltool.models.random_effects.summary import intraclass_correlations, tables
@@ -42,14 +43,19 @@ class RandomEffects(Model[GroupedData]):
         family = self.family = family_of(spec.model)
         known = np.isfinite(data.outcome).all()  # a model that only draws has no outcomes
         rough = family.rough_eta(data.outcome, data.trials) if known else data.offset
-        regression = Regression.of(spec, data, rough)
-        self._scale = family.scale(regression.residual_sd if known else 1.0)
-        self.predictor = Predictor(data, self._scale)
+        regression = self._regression = Regression(spec, data, rough)
+        scale = family.scale(regression.residuals) if known else 1.0
+        self.predictor = Predictor(data, scale)
         self.terms = self.predictor.terms
-        self._extra = family.extra(self._scale)
-        refuse_confounded(spec, self.predictor, family, self._scale, rough if known else None)
-        blocks = [Coefficients(data.design.names, data.design.values / self._scale)]
-        blocks += [term.block for term in self.terms] + [*(self._extra or ())][:1]
+        if known:
+            refuse_confounded(spec, self.predictor, family, scale, rough)
+        self._term_sd = _START_SD * scale / np.sqrt(max(len(self.terms), 1))
+        self._extra = family.extra(scale, regression.step_size(self.terms) if known else None)
+        root = regression.root / scale
+        blocks = [Coefficients(data.design.names, root, is_root=True)]
+        blocks += [term.block for term in self.terms]
+        if self._extra:
+            blocks.append(self._extra[0])
         self.parameters = ParameterMap(blocks).for_spec(spec)
         detail = family.detail(data.outcome, data.trials)
         self.outcomes = Outcomes(
@@ -74,19 +80,34 @@ class RandomEffects(Model[GroupedData]):
         start = {self._extra[0].names[0]: self._extra[1]} if self._extra else {}
         coefficients = np.zeros(len(data.design.names))
         if np.isfinite(data.outcome).all():
-            regression = Regression.of(self.spec, data, family.rough_eta(data.outcome, data.trials))
-            coefficients = regression.plain_fit(self.outcomes, next(iter(start.values()), 0.0))
+            extra = self._extra[1] if self._extra else 0.0
+            coefficients = self._regression.plain_fit(self.outcomes, extra).copy()
         if self.terms and family.latent_variance:  # effects flatten a binary model's slopes
             coefficients *= np.sqrt(1 + _START_SD**2 / family.latent_variance)
         start |= zip(data.design.names, coefficients, strict=True)
         stated = self.spec.start | self.spec.fix
         for term in self.terms:
-            own = term.start(_START_SD * self._scale / np.sqrt(len(self.terms)))
+            own = term.start(self._term_sd)
             correlations = [name for name in own if name.startswith("cor(")]
             if stated.keys() & correlations:  # only zeros are sure to suit the stated ones
                 own |= dict.fromkeys(correlations, 0.0)
             start |= own
         return start
+
+    def rival_starts(
+        self, estimates: Mapping[str, float], std_errors: Mapping[str, float]
+    ) -> list[dict[str, float]]:
+        """A weak AR(1) term often has several maxima in rho."""
+        stated, sd = self.spec.start | self.spec.fix, self._term_sd / 2
+        return [
+            rival
+            for term in self.terms
+            if isinstance(term, Autoregressive) and not stated.keys() & term.block.names
+            for rival in term.rival_starts(sd, estimates, std_errors)
+        ]
+
+    def dimension_order(self) -> tuple[str, ...]:
+        return tuple(dict.fromkeys([*self.spec.simulation.dimensions, *self.structure.shared()]))
 
     def likelihood(self, sampler: Sampler, anchor: Floats) -> Likelihood:
         integral = self.structure.integral(sampler).likelihood(sampler, self.values(anchor))

@@ -1,6 +1,7 @@
 """`ar1` and `rw` terms. Each row has a state, and a row of the prior ties it to the one before."""
 
 from abc import abstractmethod
+from collections.abc import Mapping
 from functools import cached_property
 
 import numpy as np
@@ -17,6 +18,8 @@ from msltool.simulators.latent.ordering import ABSENT, Effects
 from msltool.types import Floats, Ints
 
 _START_RHO = 0.5  # between neighbouring rows
+_RIVAL_RHOS = (-0.8, 0.95)
+_CLEAR = 4.0  # standard errors, by which the sd clears zero and rho's range clears the estimate
 
 
 class Series(Term):
@@ -73,17 +76,36 @@ class Series(Term):
 class Autoregressive(Series):
     """Its states have variance 1, and its values are the series' own sd and rho."""
 
+    block: Autoregression
+
     def __init__(self, term: SeriesTerm, scale: float) -> None:
         super().__init__(term)
-        self.block = Autoregression(self.label, scale)
+        self.block = Autoregression(self.label, scale, not (self.gaps[~self.first] % 2).any())
 
     @cached_property
     def effects(self) -> Effects:
         return Effects(self.state[:, None], self._prior_slots())
 
-    def start(self, sd: float) -> dict[str, float]:
-        rho = _START_RHO ** (1 / self._usual_gap)
+    def start(self, sd: float, correlation: float = _START_RHO) -> dict[str, float]:
+        rho = np.sign(correlation) * abs(correlation) ** (1 / self._usual_gap)
         return dict(zip(self.block.names, [sd * np.sqrt(1 - rho**2), rho], strict=True))
+
+    def rival_starts(
+        self, sd: float, estimates: Mapping[str, float], std_errors: Mapping[str, float]
+    ) -> list[dict[str, float]]:
+        """None where the fit is clear. Else both ends of rho's range.
+
+        Series that hardly move may only stand in for an intercept: then no series is tried too.
+        """
+        size, rho = self.block.names
+        if estimates[size] > _CLEAR * std_errors[size] and 0 < _CLEAR * std_errors[rho] < 1:
+            return []
+        ends = [end for end in _RIVAL_RHOS if end > 0 or not self.block.even]
+        rivals = [self.start(sd, end) for end in ends]
+        steps = self.gaps[~self.first].sum() / self.first.sum()  # in a series, on average
+        if self.factor and estimates[size] > 0 and estimates[rho] > _START_RHO ** (1 / steps):
+            rivals.append(self.start(0.0))
+        return rivals
 
     def transition(self, values: Floats) -> tuple[Floats, Floats]:
         carry = np.where(self.first, 0.0, values[1] ** self.gaps)

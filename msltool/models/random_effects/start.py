@@ -1,12 +1,14 @@
 """Starting values, from a regression and from the model without its random terms."""
 
-from dataclasses import dataclass
+from collections.abc import Sequence
 
 import numpy as np
 
 from msltool.data.arrays import GroupedData
 from msltool.kernels.latent.arrays import SECOND, SLOPE, VALUE
 from msltool.models.blocks import regressor_root
+from msltool.models.random_effects.series import Series
+from msltool.models.random_effects.terms import Term
 from msltool.simulators.latent.integrand import Outcomes
 from msltool.spec.schema import Spec
 from msltool.types import Floats
@@ -14,41 +16,46 @@ from msltool.types import Floats
 _NEWTON_STEPS = 3  # a start needs no more; and separated outcomes cannot run far in so few
 
 
-@dataclass(frozen=True)
 class Regression:
     """Of a rough eta on the free regressors, and on a constant if a walk stands for one."""
 
-    columns: Floats  # orthonormal, up to the root of the rows
-    offset: Floats
-    weights: Floats  # of those columns
-    to_coefficients: Floats
-    residual_sd: float
-
-    @classmethod
-    def of(cls, spec: Spec, data: GroupedData, eta: Floats) -> "Regression":
+    def __init__(self, spec: Spec, data: GroupedData, eta: Floats) -> None:
         names, x = data.design.names, data.design.values
-        free = np.array([name not in spec.fix for name in names], dtype=bool)
-        offset = data.offset + x @ np.array([spec.fix.get(name, 0.0) for name in names])
         walks = any(term.kind == "rw" for term in data.series)
-        x = np.column_stack([x[:, free], np.ones((len(x), int(walks)))])
-        root = regressor_root(x)
-        sizes = np.maximum(np.linalg.norm(root, axis=0), np.finfo(float).tiny)
-        back = np.linalg.pinv(root / sizes) / sizes[:, None]
-        columns = x @ back
-        weights = (eta - offset) @ columns / len(x)
-        to_coefficients = np.zeros((len(names), len(weights)))
-        to_coefficients[free] = back[: free.sum()]
-        residuals = eta - offset - columns @ weights
-        return cls(columns, offset, weights, to_coefficients, float(np.sqrt(np.mean(residuals**2))))
+        self._x = np.column_stack([x, np.ones(len(x))]) if walks else x
+        self._held = np.array([spec.fix.get(name, 0.0) for name in names] + [0.0] * walks)
+        self._offset, self._count = data.offset, len(names)
+        root = regressor_root(self._x)
+        self.root = root[:, : len(names)]
+
+        # Coefficients are `_held` plus `_axes` times weights, whose columns are orthonormal.
+        free = np.array([name not in spec.fix for name in names] + [True] * walks, dtype=bool)
+        sizes = np.linalg.norm(root[:, free], axis=0)
+        self._axes = np.zeros((len(free), len(root)))
+        self._axes[free] = np.linalg.pinv(root[:, free] / sizes) / sizes[:, None]
+        weights = (eta - self._eta(self._held)) @ self._x @ self._axes / len(x)
+        self._rough = self._held + self._axes @ weights
+        self.residuals = eta - self._eta(self._rough)
+
+    def _eta(self, coefficients: Floats) -> Floats:
+        return self._offset + self._x @ coefficients
+
+    def step_size(self, terms: Sequence[Term]) -> float | None:
+        """The root mean square of the residuals' moves along a series, if there is one."""
+        for term in terms:
+            if isinstance(term, Series):
+                moves = (self.residuals - self.residuals[term.previous])[~term.first]
+                return float(np.sqrt(np.mean(moves**2)))
+        return None
 
     def plain_fit(self, outcomes: Outcomes, extra: float) -> Floats:
         """The coefficients after a few of Newton's steps on the likelihood without effects."""
-        weights, best, value, rows = self.weights, self.weights, -np.inf, len(self.offset)
+        columns, trial, best, value = self._x @ self._axes, self._rough, self._rough, -np.inf
         for _ in range(_NEWTON_STEPS + 1):
-            g = outcomes.expand(self.offset + self.columns @ weights, extra)[:, :rows]
+            g = outcomes.expand(self._eta(trial), extra)[:, : len(columns)]
             if not value < g[VALUE].sum() < np.inf:
                 break
-            best, value = weights, g[VALUE].sum()
-            curvature = self.columns.T @ (self.columns * -g[SECOND, :, None])
-            weights = best + np.linalg.pinv(curvature, hermitian=True) @ (g[SLOPE] @ self.columns)
-        return self.to_coefficients @ best
+            best, value = trial, g[VALUE].sum()
+            inverse = np.linalg.pinv(columns.T @ (columns * -g[SECOND, :, None]), hermitian=True)
+            trial = best + self._axes @ inverse @ (g[SLOPE] @ columns)
+        return best[: self._count]

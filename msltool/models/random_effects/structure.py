@@ -97,12 +97,11 @@ class Structure:
     def sparse(self, inner: tuple[int, ...] = ()) -> Sparse:
         if inner not in self._sparse:
             efficient = [method.name for method in self.methods if method.anchored]
-            self._sparse[inner] = Sparse(
-                self._predictor, self._outcomes, inner, self.dimensions(), efficient
-            )
+            named = Dimensions.named(self.shared(), self._spec.simulation.dimensions)
+            self._sparse[inner] = Sparse(self._predictor, self._outcomes, inner, named, efficient)
         return self._sparse[inner]
 
-    def dimensions(self) -> Dimensions:
+    def shared(self) -> list[str]:
         """The effects that a whole unit shares. They are its first dimensions."""
         names: list[str] = []
         for t in reversed(finest_first([term.effects for term in self._terms])):
@@ -112,4 +111,4 @@ class Structure:
             ):
                 break
             names += term.labels
-        return Dimensions.named(names, self._spec.simulation.dimensions)
+        return names

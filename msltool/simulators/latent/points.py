@@ -32,7 +32,7 @@ class _Mode(Rule):
 
     def points(self, units: slice, blocks: slice) -> Points:
         values = np.zeros((1, 1, self.dimensions[units].max(), WIDTH))
-        return Points(values, self._numbers(blocks)[1][None])
+        return Points(values, np.where(np.arange(WIDTH) == 0, 0.0, -np.inf)[None, None])
 
 
 class _WithShifts(Rule):
