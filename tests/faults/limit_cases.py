@@ -1,4 +1,4 @@
-"""For each limit, files that pass it and the words of the refusal. `spec.yaml` is the one to run."""
+"""For each limit, files that go past it and the words of the refusal. `spec.yaml` is run."""
 
 import bz2
 import gzip

@@ -1,4 +1,4 @@
-"""Past each limit the status is 2. benchmarks/limits.py shows that the refusal is quick and small."""
+"""Past each limit the status is 2. benchmarks/limits.py shows that the refusal is quick."""
 
 import pytest
 from limit_cases import CASES, write

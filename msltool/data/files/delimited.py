@@ -34,7 +34,7 @@ def read_text(raw: bytes, spec: Spec, name: str) -> Table:
     if raw.endswith((b"\n\n", b"\n\r\n")):  # empty rows would turn whole numbers into floats
         raw = raw.rstrip(b"\r\n") + b"\n"
     dialect = detect(raw, spec, name)
-    if b'\\"' in raw:  # R's write.table puts a backslash before a quotation mark in a cell
+    if b'\\"' in raw[:_SCAN]:  # R's write.table puts a backslash before a quotation mark in a cell
         doubled = raw.replace(b'\\"', b'""')
         other = detect(doubled, spec, name)
         if other.score > dialect.score:
