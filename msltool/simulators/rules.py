@@ -42,6 +42,9 @@ class Rule(ABC):
     @abstractmethod
     def points(self, units: slice, blocks: slice) -> Points: ...
 
+    def _numbers(self, blocks: slice) -> tuple[Ints, Floats]:
+        return _numbers(self.size, blocks)
+
 
 def _numbers(size: int, blocks: slice) -> tuple[Ints, Floats]:
     """The points' numbers, and 0 or -inf by block for whether each is real or padding."""
@@ -141,7 +144,7 @@ class GaussHermite(Rule):
         self._nodes = nodes
 
     def points(self, units: slice, blocks: slice) -> Points:
-        numbers, real = _numbers(self.size, blocks)
+        numbers, real = self._numbers(blocks)
         z, log_weights = gauss_hermite(self._nodes)
         digits = numbers // self._nodes ** np.arange(self.dimensions[0])[:, None] % self._nodes
         weights = log_weights[digits].sum(axis=0).reshape(real.shape) + real
