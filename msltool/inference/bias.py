@@ -15,7 +15,8 @@ from msltool.estimators.catalogue import require_maximum
 from msltool.estimators.climb import Optimum
 from msltool.estimators.curvature import outer_product, whitener
 from msltool.estimators.objective import Problem
-from msltool.inference.peak import estimates_of, optimum_of
+from msltool.estimators.restore import estimates_of
+from msltool.inference.peak import optimum_of
 from msltool.inference.significance import chi_square
 from msltool.models.base import Model
 from msltool.results.hypotheses import BiasTest, ParameterBias

@@ -7,21 +7,23 @@ import numpy as np
 
 from msltool import progress
 from msltool.estimators.assessment import finer_nodes, with_nodes
-from msltool.estimators.climb import Optimum
+from msltool.estimators.climb import Optimum, climb
 from msltool.estimators.curvature import whitener
 from msltool.estimators.objective import Point, Problem
 from msltool.estimators.options import nodes_within, with_draws
 from msltool.estimators.planning import power_of_two
 from msltool.estimators.replicates import pool, replicate_count
+from msltool.inference.peak import NEAR_ENOUGH
 from msltool.simulators.sampler import Sampler
 from msltool.types import Floats
 
-FIRST_REPLICATE = 3000  # numbered apart from those that judged the fit
+_FIRST_REPLICATE = 3000  # numbered apart from those that judged the fit
 _MOST_WORK = 1e10  # observations times draws, about a minute
 _NEWTON_ERROR = 0.2  # the share of a Newton step's gain that a noisy Hessian may misjudge
 _LONGEST_STEP = 3.0  # standard errors: beyond it the fit is no maximum, and the gain a guess
 _RATE = 0.6  # a cautious power for the fall of the error with the draws
 _LONGEST_LEAP = 16
+_CLIMB_DRAWS = 4  # times those of the evaluation, for an optimum that was too far from the exact
 
 
 def finer(problem: Problem, sampler: Sampler, factor: float, work: float = np.inf) -> Sampler:
@@ -41,7 +43,7 @@ def replicas(problem: Problem, sampler: Sampler, count: int) -> list[Sampler]:
     """Samplers whose disagreement shows the error: independent draws, or a rule and a coarser."""
     method = problem.method(sampler)
     if method.rule == "draws":
-        return [replace(sampler, replicate=FIRST_REPLICATE + k) for k in range(count)]
+        return [replace(sampler, replicate=_FIRST_REPLICATE + k) for k in range(count)]
     if sampler.nodes is None:
         return [sampler]
     return [sampler, with_nodes(sampler, method, max(2 * sampler.nodes // 3, 1))]
@@ -55,12 +57,14 @@ class Height:
     internal: Floats  # where it lies
     noise: Floats  # (units, replicates): their squares add up to the variance of `value`
     shortfall: float  # what was added for the bias of a logarithm
-    other_error: float  # of the rule, and of the step from the optimum
+    other_error: float  # of the rule, and of the score behind the step from the optimum
+    step_error: float  # of that step's gain: only a better optimum lowers it
     draws: int
 
     @property
     def error(self) -> float:
-        return float(np.sqrt((self.noise**2).sum() + self.shortfall**2 / 4 + self.other_error**2))
+        rest = self.shortfall / 2, self.other_error, self.step_error
+        return float(np.sqrt((self.noise**2).sum() + np.dot(rest, rest)))
 
 
 class Summit:
@@ -69,6 +73,12 @@ class Summit:
     def __init__(self, optimum: Optimum) -> None:
         self.optimum, self.problem = optimum, optimum.objective.problem
         self._known: dict[tuple[Sampler, int], Height] = {}
+
+    def climbed(self, sampler: Sampler) -> "Summit":
+        """The optimum on these finer points, unless the search fails there."""
+        start = replace(self.optimum, iterations=0)
+        found = climb(self.problem, sampler, start, NEAR_ENOUGH)
+        return Summit(found) if found.converged else self
 
     def height(self, sampler: Sampler, count: int) -> Height:
         if (sampler, count) not in self._known:
@@ -84,7 +94,10 @@ class Summit:
         axes, weights = whitener(self.optimum.information), problem.units.weights
         if problem.method(sampler).rule == "draws":
             pooled = pool(problem, points)
-            value, score, error, draws = pooled.value, pooled.score, 0.0, count * sampler.draws
+            # An objective may hold more than the units' terms, such as a penalty.
+            one, error, draws = points[0], 0.0, count * sampler.draws
+            value = pooled.value + one.value - problem.weights @ one.evaluation.log_likelihood
+            score = pooled.score + one.gradient - problem.weights @ one.scores
             spread = axes.T @ pooled.variance[np.ix_(active, active)] @ axes / count
             logs = np.array([point.evaluation.log_likelihood for point in points]).T
             noise = (logs - logs.mean(axis=1, keepdims=True)) / np.sqrt(count * (count - 1))
@@ -99,10 +112,11 @@ class Summit:
             value += gain
             internal[active] += axes @ step
             gain *= _NEWTON_ERROR
-        other = np.sqrt(error**2 + gain**2 + step @ spread @ step) / problem.scale
+        errors = np.sqrt(error**2 + step @ spread @ step), abs(gain)
         shortfall = float(weights @ (noise**2).sum(axis=1) / 2)
         noise = noise * weights[:, None]
-        return Height(value / problem.scale, internal, noise, shortfall, float(other), draws)
+        value, other_error, step_error = (float(x / problem.scale) for x in (value, *errors))
+        return Height(value, internal, noise, shortfall, other_error, step_error, draws)
 
 
 @dataclass(frozen=True)
@@ -126,7 +140,7 @@ def deviance(
     Where both have draws they have the same ones, so that much of their noise cancels. `pair`
     subtracts figures by unit of the lower from those of the upper, where their units differ.
     """
-    summits, top = (lower, upper), upper.optimum.sampler
+    summits, top = [lower, upper], upper.optimum.sampler
     count = max(replicate_count(summit.problem) for summit in summits)
     shared = upper.problem.method(top).rule == "draws" and top.method in lower.problem.methods
     samplers = [top if shared else lower.optimum.sampler, top]
@@ -136,23 +150,30 @@ def deviance(
         found = [finer(s.problem, sampler, factor, _MOST_WORK / count) for s, sampler in pairs]
         return [found[1]] * 2 if shared else found
 
-    samplers = raised(2)
+    samplers, twice, climbed = raised(2), 2 * upper.problem.scale, False
     while True:
         progress.step(f"Evaluating both likelihoods on {samplers[1].draws} points a unit")
         low, high = (s.height(one, count) for s, one in zip(summits, samplers, strict=True))
-        if shared:
-            noise = (pair(high.noise, low.noise) ** 2).sum()
-            # The correction for bias is of second order: half of it counts as error.
-            rest = (high.shortfall - low.shortfall) / 2, high.other_error, low.other_error
-            error = float(np.sqrt(noise + np.dot(rest, rest)))
-        else:
-            error = float(np.hypot(high.error, low.error))
-        twice = 2 * upper.problem.scale
-        found = Deviance(twice * (high.value - low.value), twice * error, low, high)
-        excess = found.error / target(found.value)
-        if not excess > 1:
+        noise = twice * _noise(low, high, pair if shared else None)
+        steps = twice * float(np.hypot(low.step_error, high.step_error))
+        found = Deviance(twice * (high.value - low.value), float(np.hypot(noise, steps)), low, high)
+        allowed = target(found.value)
+        if not found.error > allowed:
             return found
-        larger = raised(min(max(excess ** (1 / _RATE), 2), _LONGEST_LEAP))
-        if larger == samplers:
+        if steps > allowed / 2 and not climbed:
+            pairs = zip(summits, raised(_CLIMB_DRAWS), strict=True)
+            summits, climbed = [summit.climbed(sampler) for summit, sampler in pairs], True
+            continue
+        larger = raised(min(max((noise / allowed) ** (1 / _RATE), 2), _LONGEST_LEAP))
+        if larger == samplers or noise < allowed / 2:
             return found
         samplers = larger
+
+
+def _noise(low: Height, high: Height, pair: Callable[[Floats, Floats], Floats] | None) -> float:
+    """The part of a difference's error that more points remove; `pair` where draws are shared."""
+    apart = (high.noise**2).sum() + (low.noise**2).sum()
+    noise = (pair(high.noise, low.noise) ** 2).sum() if pair else apart
+    # The correction for bias is of second order: half of it counts as error.
+    rest = (high.shortfall - low.shortfall) / 2, high.other_error, low.other_error
+    return float(np.sqrt(noise + np.dot(rest, rest)))

@@ -1,4 +1,4 @@
-"""The Lagrange-multiplier test: the unrestricted score at the restricted estimate, on many draws."""
+"""The Lagrange-multiplier test: the unrestricted score at the restricted fit, on many draws."""
 
 from dataclasses import replace
 from functools import cache

@@ -106,9 +106,8 @@ def _criteria(models: tuple[Model[Any], Model[Any]], fit: Fitter, names: Names) 
 
 def _with_draws_of(model: Model[Any], other: Model[Any]) -> Model[Any]:
     """The model with each of its random dimensions on the draws that it has in `other`."""
-    order = tuple(dict.fromkeys([*other.spec.simulation.dimensions, *other.data.design.names]))
-    own = tuple(dict.fromkeys([*model.spec.simulation.dimensions, *model.data.design.names]))
-    if own == order or not model.spec.random:
+    order = other.dimension_order()
+    if not order or model.dimension_order() in ((), order):
         return model
     simulation = model.spec.simulation.model_copy(update={"dimensions": order})
     twin = type(model)(model.spec.model_copy(update={"simulation": simulation}), model.data)

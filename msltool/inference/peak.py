@@ -9,9 +9,9 @@ from msltool.estimators.climb import Optimum, climb
 from msltool.estimators.identification import identify
 from msltool.estimators.msl import solve
 from msltool.estimators.objective import Problem
+from msltool.estimators.restore import estimates_of, sampler_of
 from msltool.models.base import Model
 from msltool.results.result import Result
-from msltool.simulators.sampler import Sampler
 from msltool.spec.schema import SimulationSpec
 
 NEAR_ENOUGH = 0.01  # standard errors from a maximum, which lose it 0.00005 in log-likelihood
@@ -33,26 +33,6 @@ class Peak:
     optimum: Optimum
     trusted: bool
     notices: tuple[Notice, ...] = ()
-
-
-def sampler_of(result: Result) -> Sampler:
-    found = result.simulation
-    return Sampler(
-        found.method,
-        found.draws,
-        found.nodes,
-        sequence=found.sequence or "sobol",
-        antithetic=found.antithetic or "none",
-        dispersion=found.dispersion or 1.0,
-        tails=None if isinstance(found.tails, str) else found.tails,
-        bandwidth=found.bandwidth,
-        seed=found.seed,
-        proposal=found.proposal or "mode",
-    )
-
-
-def estimates_of(result: Result) -> dict[str, float]:
-    return {parameter.name: parameter.estimate for parameter in result.parameters}
 
 
 def optimum_of(model: Model[Any], result: Result) -> Optimum:

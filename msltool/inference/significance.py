@@ -44,7 +44,7 @@ class Null:
             return []
         message = (
             f"The statistic is within {_REACH} simulation errors of the critical value at "
-            f"{' and '.join(crossed)}: p is between {low:.3g} and {high:.3g}. Read it as borderline."
+            f"{' and '.join(crossed)}: p is between {low:.3g} and {high:.3g}. It is borderline."
         )
         return [Notice("near_critical_value", message)]
 

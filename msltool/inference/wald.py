@@ -11,9 +11,9 @@ from msltool.errors import Notice, UserError
 from msltool.estimators.assemble import number
 from msltool.estimators.covariance import sampling_covariance
 from msltool.estimators.objective import Problem
+from msltool.estimators.restore import estimates_of, sampler_of
 from msltool.inference.equations import Equations
 from msltool.inference.information import FINER_DRAWS, jackknife_error, measure_information
-from msltool.inference.peak import estimates_of, sampler_of
 from msltool.inference.significance import chi_square
 from msltool.models.base import Model
 from msltool.results.hypotheses import Equation, HypothesisTest

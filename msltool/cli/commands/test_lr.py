@@ -5,7 +5,7 @@ import typer
 
 import msltool
 from msltool.cli.follow_up import Restricted, Unrestricted, show_outcome
-from msltool.cli.options import AsJson, OutFolder, Quiet, Settings, Threads
+from msltool.cli.options import AsJson, OutFolder, Quiet, Scheduler, Settings, Threads, Workers
 
 
 def command(
@@ -17,6 +17,14 @@ def command(
             "--df", metavar="N", help="Vouch for a nesting of N restrictions that is not seen."
         ),
     ] = None,
+    bootstrap: Annotated[
+        int | None,
+        typer.Option(
+            "--bootstrap", metavar="N", help="Add a p-value from N samples of the restricted fit."
+        ),
+    ] = None,
+    workers: Workers = None,
+    scheduler: Scheduler = None,
     out: OutFolder = None,
     settings: Settings = None,
     as_json: AsJson = False,
@@ -32,6 +40,14 @@ def command(
       msltool test-lr travel_mnp_independent.yaml travel_mnp.yaml
     """
     work = partial(
-        msltool.test_lr, restricted, unrestricted, df=df, settings=settings or (), out=out or True
+        msltool.test_lr,
+        restricted,
+        unrestricted,
+        df=df,
+        bootstrap=bootstrap,
+        workers=workers,
+        scheduler=scheduler,
+        settings=settings or (),
+        out=out or True,
     )
     show_outcome(work, as_json, quiet, threads)

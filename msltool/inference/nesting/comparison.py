@@ -4,10 +4,10 @@ from collections.abc import Callable
 from typing import Any, TypeAlias
 
 from msltool.errors import UserError
+from msltool.estimators.restore import estimates_of
 from msltool.inference.nesting.alignment import Alignment, align
 from msltool.inference.nesting.embedding import embed
 from msltool.inference.nesting.restriction import Restriction, restriction_of
-from msltool.inference.peak import estimates_of
 from msltool.models.base import Model
 from msltool.results.result import Result
 

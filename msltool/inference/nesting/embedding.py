@@ -22,6 +22,7 @@ from msltool.types import Floats
 
 Values = dict[str, float]  # on the reported scale, by name
 
+_POINTS = 3  # so that no parameter looks constant by chance
 _JITTER = 0.15, 0.35  # on the internal scale: clear of whatever is special about the estimate
 _LADDER = 64, 512, 4096  # draws, where those of the two models cannot be matched
 _QUIET = 2e-4  # noise in a block's log-likelihood under which no other model can hide
@@ -59,7 +60,7 @@ def embed(
     parameters, rng = restricted.parameters, np.random.default_rng(0)
     natural = parameters.natural(parameters.internal(estimate))
     prints = Fingerprints((restricted, unrestricted), alignment, natural)
-    points = [_scattered(parameters, estimate, rng) for _ in range(2)]
+    points = [_scattered(parameters, estimate, rng) for _ in range(_POINTS)]
 
     first = _match(prints, points[0])
     for draws in () if first.holds or prints.deterministic else _LADDER:
@@ -69,10 +70,8 @@ def embed(
             break
     if not first.holds:
         return None
-    second = _match(prints, points[1], first, noisy=first.noise > 0)
-    if not second.holds:
-        return None
-    return Embedding(prints, _match(prints, estimate, first, first.noise > 0), (first, second))
+    *others, own = (_match(prints, x, first, first.noise > 0) for x in (*points[1:], estimate))
+    return Embedding(prints, own, (first, *others)) if all(m.holds for m in others) else None
 
 
 def match_at(embedding: Embedding, point: Values) -> Match:

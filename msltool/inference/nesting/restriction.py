@@ -14,7 +14,7 @@ from msltool.spec.schema import Blocks
 from msltool.types import Floats
 
 _SAME = 1e-4  # on the internal scale, where the matches are exact
-_SAME_IN_NOISE = 0.02  # and where they are not; the generic points lie ten times as far apart
+_SAME_IN_NOISE = 0.01  # and where they are not; the generic points lie some 0.3 apart
 _FLAT = 1e-4  # of the steepest slope of the fingerprint
 _ON_EDGE = 0.01  # on the internal scale
 _INSIDE = 0.1  # of the way from a limit to the starting value
@@ -82,14 +82,14 @@ def restriction_of(embedding: Embedding) -> Restriction:
     restricted, unrestricted = embedding.fingerprints.models
     parameters = unrestricted.parameters
     df = int(parameters.free.sum() - restricted.parameters.free.sum())
-    first, second = (match.unrestricted for match in embedding.generic)
+    first, *others = (match.unrestricted for match in embedding.generic)
     margins = _margins(embedding)
     free = [name for name in parameters.names if name not in parameters.fixed]
 
     constants = {
         name: 0.0 if abs(first[name]) < margins[name] else first[name]
         for name in free
-        if abs(first[name] - second[name]) < margins[name]
+        if all(abs(first[name] - other[name]) < margins[name] for other in others)
     }
     at_limit = {
         name: limit
@@ -101,7 +101,7 @@ def restriction_of(embedding: Embedding) -> Restriction:
     void = [n for n in taken_along if n not in at_limit and parameters.limits(n) == (-1, 1)]
     slopes = np.linalg.norm(embedding.fingerprints.of(UNRESTRICTED, first)[1], axis=0)
     flat = np.array(parameters.names)[slopes < _FLAT * slopes.max()].tolist()
-    singular = not at_limit and _on_edge(unrestricted, first) and _on_edge(unrestricted, second)
+    singular = not at_limit and all(_on_edge(unrestricted, x) for x in (first, *others))
     unidentified = [
         name
         for name in free
