@@ -28,23 +28,27 @@ def read_rectangles(
                 f"{size}. Give one number for each variable, and a row for each rectangle."
             )
     try:
-        low, high, centre, deviations = np.broadcast_arrays(low, high, centre, deviations)
+        shape = np.broadcast(low, high, centre, deviations).shape[:-1]
     except ValueError:
         shapes = ", ".join(f"{name} {values.shape}" for name, values in given.items())
         raise UserError(
             f"The shapes do not fit together: {shapes}, cov {covariance.shape}. Give each the same "
             "number of rectangles, or just one."
         ) from None
-    if (reversed_ := low > high).any():
+    if (low > high).any():
+        low, high = np.broadcast_arrays(low, high, centre, deviations)[:2]
+        reversed_ = low > high
         raise UserError(
             f"lower{_place(reversed_)}: {low[reversed_][0]:g} is above the upper bound, "
             f"{high[reversed_][0]:g}. Swap them, or use -inf where there is no lower bound."
         )
-    shape = low.shape[:-1]
+    deviations = deviations + np.zeros((*shape, size))
+    if correlations.shape[:-2] != shape:
+        correlations = np.broadcast_to(correlations, (*shape, size, size))
     rectangles = Rectangles(
         ((low - centre) / deviations).reshape(-1, size),
         ((high - centre) / deviations).reshape(-1, size),
-        np.broadcast_to(correlations, (*shape, size, size)).reshape(-1, size, size),
+        correlations.reshape(-1, size, size),
     )
     return rectangles, deviations.reshape(-1, size), shape
 

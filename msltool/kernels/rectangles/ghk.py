@@ -62,10 +62,13 @@ def _forward(
     for k in range(len(steps)):
         lower, upper, shift = steps[k, _LOWER], steps[k, _UPPER], steps[k, _SHIFT]
         _combine(tape, _DRAW, 0, factor[k, : min(k, drawn)], _CENTRE, k)
+        ratio = scale = tail = splat(0.0)
         for b in range(blocks):
             centre = load(tape, (_CENTRE, k, b)) * steps[k, _PRECISION] + shift
             low, high = lower - centre, upper - centre
-            if lower > -FAR and upper < FAR:
+            if k == 0 and b > 0:
+                pass  # the first variable has the same mass in every draw
+            elif lower > -FAR and upper < FAR:
                 ratio, scale, tail = mass_between(low, high)
             else:
                 (ratio, scale), tail = mass_below(high if upper < FAR else -low), splat(0.0)

@@ -16,7 +16,12 @@ from msltool.models.probit.latent import Latent
 from msltool.models.probit.likelihood import PLAN_POINTS, Integrand, ProbitLikelihood, plan_batch
 from msltool.simulators.evaluation import Likelihood
 from msltool.simulators.rectangles.base import Simulator
-from msltool.simulators.rectangles.catalogue import MOST_QUADRATURE_SIZE, most_nodes, simulator_for
+from msltool.simulators.rectangles.catalogue import (
+    BANDWIDTH,
+    MOST_QUADRATURE_SIZE,
+    most_nodes,
+    simulator_for,
+)
 from msltool.simulators.rectangles.folding import Folding
 from msltool.simulators.sampler import EXACT, Method, Sampler, Tuning
 from msltool.spec.schema import Blocks, Spec
@@ -52,6 +57,7 @@ class Probit(Model[Data]):
         tunings = (Tuning(antithetic="pairs" if mirrored else "none"),)
         ghk = Method("ghk", "draws", size - 1, overhead=_FACTOR_POINTS, tunings=tunings)
         rival = replace(ghk, dimensions=size, automatic=False)
+        smoothing = replace(tunings[0], bandwidth=BANDWIDTH)
         return (
             replace(ghk, name="tilted", overhead=_FACTOR_POINTS + PLAN_POINTS / 10, anchored=True),
             *self._quadrature(size),
@@ -59,7 +65,7 @@ class Probit(Model[Data]):
             replace(ghk, automatic=False),
             replace(rival, name="stern", cost=2),
             replace(rival, name="pcf", cost=10, anchored=True),
-            replace(rival, name="smoothed", cost=8, consistent=False),
+            replace(rival, name="smoothed", consistent=False, tunings=(smoothing,)),
             replace(rival, name="frequency", cost=4, differentiable=False),
         )
 

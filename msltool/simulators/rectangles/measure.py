@@ -14,6 +14,7 @@ from msltool.types import Floats, Ints
 
 REPLICATES = 16  # with fewer, the error's own error would often put the truth three errors away
 _LEAST_NODES = 4
+_SMALL = 500_000  # nanoseconds of work: cutting less into tiles would cost more than threads gain
 _ROUNDING = 2e-14  # of each variable's mass, from the kernels' polynomials
 
 
@@ -114,4 +115,9 @@ def _integrate(
         return Sums(found.log_sum, found.effective, averages)
 
     rule = simulator.rule(sampler, keys.ravel(), rectangles.size)
+    if keys.size * rule.size * point_work(rectangles.size) < _SMALL:
+        whole = integrate(
+            slice(0, keys.size), rule.points(slice(0, keys.size), slice(0, rule.blocks))
+        )
+        return Integrals(*whole, None)
     return Sweep(rule, np.full(keys.size, point_work(rectangles.size))).run(integrate)
