@@ -45,8 +45,8 @@ def main() -> None:
         best = dict.fromkeys(works, np.inf)
         for _ in range(REPEATS):  # in turns, so that a busy spell hits all alike
             for name, work in works.items():
-                began = time.process_time()
+                began = time.perf_counter()
                 work()
-                best[name] = min(best[name], time.process_time() - began)
+                best[name] = min(best[name], time.perf_counter() - began)
     for name, seconds in best.items():
         show(name, f"{seconds:.2f} s, {seconds / best['pandas.read_csv']:.2f} times pandas")

@@ -10,6 +10,7 @@ import pytest
 from sample_tables import arrays, codes, column
 
 from msltool import UserError
+from msltool.data.files import body
 
 
 def cells(*values, separator=";", name="x"):
@@ -220,3 +221,16 @@ def test_comparisons_with_labels(where, kept):
         "3,04,1,market12,2001-05,2\n"
     )
     assert arrays(content, "y ~ 1", where=where).outcome.tolist() == kept
+
+
+@pytest.mark.parametrize("note", ["plain", '"two\nlines"'])
+def test_a_text_read_in_pieces_is_the_same(note, monkeypatch):
+    monkeypatch.setattr(body, "PIECE", 64)
+    x = [*range(40), 300, 70_000, 0.5]
+    content = "y,x,note\n" + "".join(f"{y},{value},{note}\n" for y, value in enumerate(x))
+    assert column(arrays(content), "x") == x
+    last = content.count("\n") + 1
+    with pytest.raises(UserError, match=f"line {last}: there are 4 fields"):
+        arrays(content + "1,2,3,4\n")
+    with pytest.raises(UserError, match=f'line {last}: column "x" has "TRUE"'):
+        arrays(content + "1,TRUE,3\n")
