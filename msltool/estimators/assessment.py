@@ -94,7 +94,7 @@ class Assessor:
         if sampler in self._points:
             return self._points[sampler]
         own = self.optimum
-        frozen = sampler.method == own.sampler.method and self.problem.method(sampler).anchored
+        frozen = sampler.method == own.sampler.method and self.problem.is_anchored(own.sampler)
         anchor = own.objective.anchor if frozen else own.internal
         point = self.problem.objective(sampler, anchor)(own.internal)
         if sampler.nodes is not None:  # a ladder of rules visits each twice

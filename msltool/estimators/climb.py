@@ -96,7 +96,7 @@ def climb(
 
         drift = (internal - objective.anchor)[active]
         if drift @ guess @ drift > _ANCHOR_DRIFT**2 and used < limit:
-            anchored = problem.method(sampler).anchored
+            anchored = problem.is_anchored(sampler)
             if anchored or not known:  # modes are then also found sooner
                 objective, known = problem.objective(sampler, internal), True
                 information = guess

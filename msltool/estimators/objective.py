@@ -51,6 +51,10 @@ class Problem:
     def method(self, sampler: Sampler) -> Method:
         return self.methods[sampler.method]
 
+    def is_anchored(self, sampler: Sampler) -> bool:
+        """Whether the sampler freezes something at the anchor, and is best near it."""
+        return self.method(sampler).anchored or sampler.proposal == "moments"
+
     def objective(self, sampler: Sampler, anchor: Floats) -> "Objective":
         return Objective(self, sampler, anchor)
 

@@ -42,6 +42,9 @@ def allowed_methods(model: Model[Any], settings: SimulationSpec | None = None) -
             )
             raise model.spec.error("simulation.method", message)
     if settings.proposal == "moments":
+        if settings.tails not in ("auto", "normal"):
+            message = "`proposal: moments` has wide tails of its own. Remove this key."
+            raise model.spec.error("simulation.tails", message)
         found = [m for m in found if m.rule == "draws" and _open_tunings(settings, m)]
         if not found:
             message = "`moments` serves a mixed logit under `tilted` or `simple`. Remove this key."

@@ -3,7 +3,7 @@
 Costs are counted, never timed, so that the choice is the same on every machine.
 """
 
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 
 import numpy as np
 
@@ -23,6 +23,7 @@ _NODES_MARGIN = 0.2  # more nodes gain digits for little
 _LONGEST_LEAP = 32  # beyond this factor, measure again before trusting the rate
 _PILOT_REPLICATES = 1000  # numbered apart from those that will judge the winner
 _WORTH_MATCHING = 256  # draws; where fewer will do, matching moments costs more than it saves
+_MISSED = 0.1  # in log-likelihood: a smaller shortfall may be the bias of a short pilot
 _REPLICATION_COST = 1.5  # draws also pay for their replicates
 
 
@@ -156,22 +157,35 @@ def _draw_plans(
         return [Plan(with_draws(candidates[0], method, final), 0.0)]
     if not sized and _REPLICATION_COST * _cost(method, 4 * LEAST_DRAWS) > bound:
         return []
-    plans, least = [], np.inf
-    for candidate in candidates:
-        if candidate.proposal == "moments" and least <= _WORTH_MATCHING:
-            continue
-        progress.step(f"Trying the {method.name} sampler")
-        count = max(4, replicate_count(assess.problem) // 2)
-        pilot = assess(candidate, count, _PILOT_REPLICATES)
-        needed = draws_needed([pilot], method, _MARGIN * settings.tolerance)
-        needed = max(needed, 4 * candidate.draws) * 4 if pilot.degenerate else needed
-        least = min(least, needed)
+    pilots = _pilots(assess, method, candidates, settings.tolerance)
+    plans = []
+    for pilot, needed in pilots:
         if sized:
-            plans.append(Plan(with_draws(candidate, method, final), needed))
+            plans.append(Plan(with_draws(pilot.sampler, method, final), needed))
             continue
-        draws = min(power_of_two(max(needed, LEAST_DRAWS)), _LONGEST_LEAP * candidate.draws, final)
+        leap = _LONGEST_LEAP * pilot.sampler.draws
+        draws = min(power_of_two(max(needed, LEAST_DRAWS)), leap, final)
         # Among samplers that all need few draws, the tiny second term prefers the most accurate.
         cost = _REPLICATION_COST * _cost(method, max(needed, LEAST_DRAWS)) + needed * 1e-6
-        sampler = with_draws(replace(candidate, replicate=0), method, draws)
+        sampler = with_draws(pilot.sampler, method, draws)
         plans.append(Plan(sampler, cost, (pilot,) if pilot.sampler.draws < draws else ()))
     return plans
+
+
+def _pilots(
+    assess: Assessor, method: Method, candidates: list[Sampler], tolerance: float
+) -> list[tuple[Assessment, float]]:
+    """A short trial of each candidate, and the draws that it would need."""
+    count = max(4, replicate_count(assess.problem) // 2)
+    found: list[tuple[Assessment, float]] = []
+    for candidate in candidates:
+        easy = method.one_mode and any(needed <= _WORTH_MATCHING for _, needed in found)
+        if candidate.proposal == "moments" and easy:
+            continue
+        progress.step(f"Trying the {method.name} sampler")
+        pilot = assess(candidate, count, _PILOT_REPLICATES)
+        needed = draws_needed([pilot], method, _MARGIN * tolerance)
+        found.append((pilot, max(needed, 4 * candidate.draws) * 4 if pilot.degenerate else needed))
+    # A proposal that misses mass looks steady; only its lower likelihood gives it away.
+    floor = np.fmax.reduce([pilot.value - 3 * pilot.value_error for pilot, _ in found])
+    return [pair for pair in found if not pair[0].value + 3 * pair[0].value_error < floor - _MISSED]

@@ -13,7 +13,7 @@ from msltool.types import Floats
 
 _ROUGH = 0.05  # standard errors
 _SCATTER = 0.5  # of further starts about the first, on the internal scale
-_TIE = 0.1  # in log-likelihood: the noise of a rough fit
+_DRAWS_TIE, _EXACT_TIE = 0.3, 0.01  # in log-likelihood: the noise of a rough fit
 
 
 def first_start(problem: Problem) -> Floats:
@@ -65,7 +65,8 @@ def _best_of_rivals(problem: Problem, best: Optimum) -> Optimum:
         optimum = climb(problem, best.sampler, start, _ROUGH)
         # One that starts at zero and stays is the end of a ridge: as high, and identified.
         simpler = 0 in rival.values() and optimum.active.sum() < best.active.sum()
-        if optimum.point.value > best.point.value + (-_TIE if simpler else _ROUGH**2):
+        tie = _DRAWS_TIE if problem.method(best.sampler).rule == "draws" else _EXACT_TIE
+        if optimum.point.value > best.point.value + (-tie if simpler else _ROUGH**2):
             best = optimum
     return best
 

@@ -1,65 +1,101 @@
-"""A proposal moved and stretched from the mode and curvature to the posterior's own moments.
+"""A proposal matched to each posterior's mean and covariance, with a defence against missing mass.
 
-Where a posterior is skewed or funnel-shaped, as in money space, the mode is far from the mass. The
-correction is made in the rule's coordinates and then frozen, so the proposal still follows the
-mode and the curvature, and the likelihood stays smooth.
+In money space, or under a wide lognormal, a posterior is a funnel or has two lobes, and its mode is
+far from its mass. Everything here is in the rule's coordinates, in which the mode is 0 and the
+curvature 1, and is frozen: the points still follow the mode, and the likelihood stays smooth.
 """
 
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
+from msltool.kernels.blend import blend_points
+from msltool.kernels.lanes import WIDTH
+from msltool.simulators.rules import Points, Rule
 from msltool.simulators.sampler import Sampler
 from msltool.types import Floats
 
-_ROUNDS = 2  # the second mends what the first one's uneven weights missed
+# Of the points: the matched normal, the same twice as wide, the prior (which bounds the weights),
+# and the mode's own. Powers of two keep each part a Sobol net.
+_SHARES = np.array([1 / 2, 1 / 4, 1 / 8, 1 / 8])
+_MODE_DISPERSION = 1.2
+_FIRST_GUESS = 1.5  # posteriors are wider than their curvature says
+_ROUNDS = 3
 _DRAWS_PER_DIMENSION = 64
 _REPLICATE = 500  # numbered apart from the fit's draws and from those that judge it
 
 
 @dataclass(frozen=True)
-class Correction:
-    """A unit's points z become shift + stretch z."""
+class Normals:
+    """One for each unit."""
 
-    shift: Floats  # (units, q)
-    stretch: Floats  # (units, q, q) upper triangular
+    centres: Floats  # (units, q)
+    roots: Floats  # (units, q, q) upper triangular, with root root' the covariance
 
-    def apply(self, modes: Floats, roots: Floats) -> tuple[Floats, Floats]:
-        return modes + np.einsum("ude,ue->ud", roots, self.shift), roots @ self.stretch
+    @classmethod
+    def standard(cls, units: int, q: int) -> "Normals":
+        return cls(np.zeros((units, q)), np.tile(np.eye(q), (units, 1, 1)))
 
-    def root_derivative(self, by_mode: Floats, by_root: Floats) -> Floats:
-        """From derivatives in the corrected proposal to that in the root; the mode's stays."""
-        return np.triu(by_root @ self.stretch.mT + by_mode[:, :, None] * self.shift[:, None, :])
+    def widened(self, factor: float) -> "Normals":
+        return replace(self, roots=factor * self.roots)
+
+    def of(self, inner: "Normals") -> "Normals":
+        """The distribution of centre + root z, where z has the `inner` one."""
+        return Normals(
+            self.centres + np.einsum("ude,ue->ud", self.roots, inner.centres),
+            self.roots @ inner.roots,
+        )
+
+    def inverse(self) -> "Normals":
+        inverses = np.linalg.inv(self.roots)
+        return Normals(-np.einsum("ude,ue->ud", inverses, self.centres), inverses)
+
+
+class Blend(Rule):
+    """`standard` gives standard normal draws; `tilted` is the proposal that the points are for."""
+
+    def __init__(
+        self, standard: Rule, matched: Normals, tilted: Normals, dispersion: float
+    ) -> None:
+        self.size, self.dimensions, self._standard = standard.size, standard.dimensions, standard
+        own = Normals.standard(*matched.centres.shape).widened(_MODE_DISPERSION)
+        parts = matched.widened(dispersion), matched.widened(2), tilted.inverse(), own
+        self._part = np.searchsorted(
+            np.cumsum(_SHARES), (np.arange(self.blocks) + 0.5) / self.blocks
+        )
+        counts = np.bincount(np.repeat(self._part, WIDTH)[: self.size], minlength=len(parts))
+        centres = np.stack([part.centres for part in parts], axis=1)
+        roots = np.stack([part.roots for part in parts], axis=1)
+        volumes = np.log(np.diagonal(roots, axis1=2, axis2=3)).sum(axis=2)
+        heights = np.log(np.maximum(counts, 1e-300)) - volumes
+        self._arrays = centres, roots, np.linalg.inv(roots), heights
+
+    def points(self, units: slice, blocks: slice) -> Points:
+        drawn = self._standard.points(units, blocks)
+        drawn.log_weights[:] = self._numbers(blocks)[1]
+        arrays = (array[units] for array in self._arrays)
+        blend_points(drawn.values, self._part[blocks], *arrays, drawn.log_weights)
+        return Points(drawn.values, drawn.log_weights)
 
 
 def match_moments(
-    measure: Callable[[Sampler, Correction], tuple[Floats, Floats, Floats]],
+    measure: Callable[[Sampler, Normals], tuple[Floats, Floats, Floats]],
     units: int,
     q: int,
     seed: int,
-) -> Correction:
+) -> Normals:
     """`measure` gives the posterior means of z and of zz' (upper triangle), and effective draws."""
-    identity = np.eye(q)
-    correction = Correction(np.zeros((units, q)), np.tile(identity, (units, 1, 1)))
-    draws = 1 << (_DRAWS_PER_DIMENSION * max(q, 4) - 1).bit_length()
+    matched = Normals.standard(units, q).widened(_FIRST_GUESS)
+    draws = 1 << (_DRAWS_PER_DIMENSION * max(q, 8) - 1).bit_length()
     for turn in range(_ROUNDS):
-        wide = Sampler(
-            "tilted",
-            draws,
-            dispersion=1 + 0.7 / max(q, 2) ** 0.5,
-            tails=4 + q / 4,
-            seed=seed,
-            replicate=_REPLICATE + turn,
-        )
-        mean, upper, effective = measure(wide, correction)
+        sampler = Sampler("tilted", draws, dispersion=1.1, seed=seed, replicate=_REPLICATE + turn)
+        mean, upper, effective = measure(sampler, matched)
         failed = ~np.isfinite(upper.sum(axis=(1, 2)) + effective)
         mean[failed], upper[failed], effective[failed] = 0, 0, 0
         covariance = upper + np.triu(upper, 1).mT - mean[:, :, None] * mean[:, None, :]
         # Few effective draws give a nearly singular matrix, so it is drawn toward the last one.
-        trust = (effective / (effective + 2 * q))[:, None, None]
-        covariance = trust * covariance + (1 - trust) * identity
-        root = np.linalg.cholesky(covariance[:, ::-1, ::-1])[:, ::-1, ::-1]
-        step = Correction(trust[:, 0] * mean, root)
-        correction = Correction(*step.apply(correction.shift, correction.stretch))
-    return correction
+        trust = (effective / (effective + q))[:, None, None]
+        covariance = trust * covariance + (1 - trust) * matched.roots @ matched.roots.mT
+        matched = Normals(mean, np.linalg.cholesky(covariance[:, ::-1, ::-1])[:, ::-1, ::-1])
+    return matched

@@ -15,13 +15,12 @@ def wide_tunings(dimensions: int) -> tuple[Tuning, ...]:
     )
 
 
-def _matched_tuning(dimensions: int) -> Tuning:
-    spare = (6 / max(dimensions, 2)) ** 0.5
-    return Tuning(round(1 + 0.17 * spare, 2), round(8 / spare), proposal="moments")
-
-
 def mixture_methods(
-    dimensions: int, mode_cost: float, smooth: bool = True, matches: bool = False
+    dimensions: int,
+    mode_cost: float,
+    smooth: bool = True,
+    matches: bool = False,
+    one_mode: bool = True,
 ) -> tuple[Method, ...]:
     """`mode_cost` is that of finding and following a unit's mode, in points.
 
@@ -29,9 +28,9 @@ def mixture_methods(
     """
 
     def method(name: str, rule: str, **settings: object) -> Method:
-        return Method(name, rule, dimensions, smooth=smooth, **settings)  # type: ignore[arg-type]
+        return Method(name, rule, dimensions, smooth=smooth, one_mode=one_mode, **settings)  # type: ignore[arg-type]
 
-    wide = (*wide_tunings(dimensions), *[_matched_tuning(dimensions)] * matches)
+    wide = (*wide_tunings(dimensions), *[Tuning(1.1, proposal="moments")] * matches)
     few = dimensions <= _MOST_QUADRATURE_DIMENSIONS and smooth
     tilted = method("tilted", "draws", overhead=mode_cost, tunings=wide)
     quadrature = method("quadrature", "nodes", overhead=mode_cost, automatic=few)

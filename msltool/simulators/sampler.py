@@ -52,6 +52,7 @@ class Method:
     consistent: bool = True  # its error vanishes as the points grow
     differentiable: bool = True
     smooth: bool = True  # the score has no jumps
+    one_mode: bool = True  # no posterior can hide mass far from the mode that is found
     first_nodes: int = 0  # where a ladder of rules starts; 0 for as many as fill a block of lanes
     max_nodes: int = 255
 

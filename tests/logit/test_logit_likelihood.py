@@ -16,8 +16,8 @@ SAMPLERS = [
     Sampler("simple", 32, dispersion=1.2),
     Sampler("tilted", 32, dispersion=1.2),
     Sampler("tilted", 32, tails=5, antithetic="pairs", sequence="halton"),
-    Sampler("tilted", 32, tails=8, proposal="moments"),
-    Sampler("simple", 32, tails=8, proposal="moments"),
+    Sampler("tilted", 120, proposal="moments"),
+    Sampler("simple", 32, proposal="moments"),
     Sampler("laplace"),
     Sampler("quadrature", 16, nodes=4),
 ]
@@ -91,7 +91,7 @@ def test_correlated_money_space_and_conditional_moments_equal_a_sum_over_a_grid(
     found = model.likelihood(sampler, natural)(natural).log_likelihood
     np.testing.assert_allclose(found, expected, atol=1e-5)
 
-    matched = Sampler("tilted", 2**14, tails=8, proposal="moments")
+    matched = Sampler("tilted", 2**14, proposal="moments")
     found = model.likelihood(matched, natural + 0.1)(natural).log_likelihood
     np.testing.assert_allclose(found, expected, atol=1e-3)
 

@@ -10,7 +10,6 @@ from msltool.kernels.logit.choices import Choices
 from msltool.kernels.logit.integrate import DERIVATIVES, MOMENTS, NOTHING, SCRATCH_ROWS, integrate
 from msltool.kernels.logit.mixing import Mixing
 from msltool.kernels.logit.proposal import Workspace, find_modes, follow_modes, workspace
-from msltool.simulators.matching import Correction
 from msltool.simulators.rules import Points, Rule
 from msltool.simulators.sweep import Integrals, Sums, Sweep, split_units
 from msltool.threads import run_tasks
@@ -65,23 +64,11 @@ class LogitIntegral:
         run_tasks(work, self._runs)
         return Proposal(modes, roots)
 
-    def terms(
-        self,
-        mixing: Mixing,
-        proposal: Proposal,
-        sweep: Sweep,
-        moving: bool,
-        correction: Correction | None,
-    ) -> Terms:
+    def terms(self, mixing: Mixing, proposal: Proposal, sweep: Sweep, moving: bool) -> Terms:
         """With `moving`, the score follows the proposal as it moves with the parameters."""
-        used = (
-            Proposal(*correction.apply(proposal.modes, proposal.roots)) if correction else proposal
-        )
         integrals, by_means, by_factor, by_mode, by_root, moments = self._integrate(
-            mixing, used, sweep, DERIVATIVES if moving else NOTHING
+            mixing, proposal, sweep, DERIVATIVES if moving else NOTHING
         )
-        if correction and moving:
-            by_root = correction.root_derivative(by_mode, by_root)
 
         def follow(run: slice) -> None:
             arrays = proposal.modes, proposal.roots, by_mode, by_root, by_means, by_factor
@@ -90,7 +77,7 @@ class LogitIntegral:
 
         if moving:
             run_tasks(follow, self._runs)
-        log_volume = np.log(np.diagonal(used.roots, axis1=1, axis2=2)).sum(axis=1)
+        log_volume = np.log(np.diagonal(proposal.roots, axis1=1, axis2=2)).sum(axis=1)
         return Terms(integrals, integrals.log_value + log_volume, by_means, by_factor, moments)
 
     def point_moments(

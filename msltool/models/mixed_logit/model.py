@@ -28,9 +28,9 @@ from msltool.models.mixed_logit.start import starting_point
 from msltool.models.parameters import ParameterMap
 from msltool.models.prediction.tastes import Tastes, conditional_table
 from msltool.simulators.evaluation import Evaluation, Likelihood
-from msltool.simulators.matching import Correction, match_moments
+from msltool.simulators.matching import Blend, Normals, match_moments
 from msltool.simulators.mixture import mixture_methods
-from msltool.simulators.rules import GaussHermite, normal_rule
+from msltool.simulators.rules import GaussHermite, Rule, normal_rule
 from msltool.simulators.sampler import EXACT, Method, Sampler
 from msltool.spec.schema import Spec
 from msltool.types import Floats
@@ -39,7 +39,7 @@ if TYPE_CHECKING:
     from msltool.models.prediction.base import Predictor
 
 _START_SD = 0.5  # in utility: clear of the flat point at zero
-_CONDITIONAL = Sampler("tilted", 256, dispersion=1.15, tails=8, proposal="moments")
+_CONDITIONAL = Sampler("tilted", 256, dispersion=1.1, proposal="moments")
 _SOFTNESS = 0.25  # in utility: the rounding of a censored coefficient's corner in the proposal
 
 
@@ -61,6 +61,8 @@ class MixedLogit(Model[ChoiceData]):
         self._kinds = np.array(
             [getattr(kinds, name.upper()) for name in distributions[: len(varying)]], dtype=np.int64
         )
+
+        self._one_mode = not money and not self._kinds.any()  # each posterior is log-concave
 
         contrasts = Contrasts.of(data, np.flatnonzero(data.outcome), self._order)
         self._start = starting_point(
@@ -87,13 +89,15 @@ class MixedLogit(Model[ChoiceData]):
         choices = Choices(contrasts.x, contrasts.situation_start, data.unit_start)
         self._integral = LogitIntegral(choices, len(varying), len(random))
         self._anchored: tuple[bytes, Proposal] | None = None
-        self._matched: tuple[tuple[bytes, int], Correction] | None = None
+        self._matched: tuple[tuple[bytes, int], Normals] | None = None
 
     def methods(self) -> tuple[Method, ...]:
         if not self.spec.random:
             return (EXACT,)
         smooth = kinds.CENSORED_NORMAL not in self._kinds
-        return mixture_methods(len(self._dimensions), MODE_COST, smooth, matches=True)
+        return mixture_methods(
+            len(self._dimensions), MODE_COST, smooth, matches=True, one_mode=self._one_mode
+        )
 
     def start(self) -> dict[str, float]:
         means = zip(self.data.design.names, self._start.means[self._places], strict=True)
@@ -123,7 +127,8 @@ class MixedLogit(Model[ChoiceData]):
 
         def matched(anchor: Floats) -> Proposal:
             tilted, seed = self._proposal(anchor), self.spec.simulation.seed
-            return Proposal(*self._correction(anchor, seed).apply(tilted.modes, tilted.roots))
+            found = Normals(tilted.modes, tilted.roots).of(self._moments(anchor, seed))
+            return Proposal(found.centres, found.roots)
 
         return LogitPredictor(self.data, self.tastes, len(self._dimensions), matched)
 
@@ -160,28 +165,22 @@ class MixedLogit(Model[ChoiceData]):
         return Description(tables={"conditional_coefficients": table})
 
     def _terms(self, sampler: Sampler, anchor: Floats) -> Callable[[Floats], Terms]:
-        integral, units = self._integral, self.data.units
-        if sampler.method in ("exact", "laplace"):
-            sweep = integral.sweep(GaussHermite(1, len(units), len(self._dimensions)))
-        else:
-            sweep = integral.sweep(normal_rule(sampler, units.keys, self._dimensions))
+        integral = self._integral
+        sweep = integral.sweep(self._rule(sampler, anchor))
         untilted = sampler.method in ("exact", "prior")
         frozen = integral.prior() if untilted else self._proposal(anchor)
         moving = not untilted and sampler.method != "simple"
-        correction = (
-            self._correction(anchor, sampler.seed) if sampler.proposal == "moments" else None
-        )
 
         # Where a posterior may have several modes, the search must always begin at the same place.
-        one_mode, near = self._price < 0 and not self._kinds.any(), frozen
+        near = frozen
 
         def terms_at(natural: Floats) -> Terms:
             nonlocal near
             mixing = self._mixing(natural)
             moved = moving and not np.array_equal(natural, anchor)
             proposal = integral.tilt(mixing, near) if moved else frozen
-            near = proposal if one_mode else frozen
-            return integral.terms(mixing, proposal, sweep, moving, correction)
+            near = proposal if self._one_mode else frozen
+            return integral.terms(mixing, proposal, sweep, moving)
 
         return terms_at
 
@@ -199,15 +198,24 @@ class MixedLogit(Model[ChoiceData]):
             self._anchored = anchor.tobytes(), self._integral.tilt(self._mixing(anchor))
         return self._anchored[1]
 
-    def _correction(self, anchor: Floats, seed: int) -> Correction:
-        integral, keys, tilted = self._integral, self.data.units.keys, self._proposal(anchor)
+    def _rule(self, sampler: Sampler, anchor: Floats) -> Rule:
+        if sampler.method in ("exact", "laplace"):
+            return GaussHermite(1, len(self.data.units), len(self._dimensions))
+        if sampler.proposal == "moments":
+            return self._blend(sampler, anchor, self._moments(anchor, sampler.seed))
+        return normal_rule(sampler, self.data.units.keys, self._dimensions)
 
-        def measure(sampler: Sampler, correction: Correction) -> tuple[Floats, Floats, Floats]:
-            sweep = integral.sweep(normal_rule(sampler, keys, self._dimensions))
-            proposal = Proposal(*correction.apply(tilted.modes, tilted.roots))
-            return integral.point_moments(self._mixing(anchor), proposal, sweep)
+    def _blend(self, sampler: Sampler, anchor: Floats, matched: Normals) -> Blend:
+        plain, tilted = replace(sampler, dispersion=1.0, tails=None), self._proposal(anchor)
+        standard = normal_rule(plain, self.data.units.keys, self._dimensions)
+        return Blend(standard, matched, Normals(tilted.modes, tilted.roots), sampler.dispersion)
 
-        key = anchor.tobytes(), seed
+    def _moments(self, anchor: Floats, seed: int) -> Normals:
+        def measure(sampler: Sampler, matched: Normals) -> tuple[Floats, Floats, Floats]:
+            sweep = self._integral.sweep(self._blend(sampler, anchor, matched))
+            return self._integral.point_moments(self._mixing(anchor), self._proposal(anchor), sweep)
+
+        key, shape = (anchor.tobytes(), seed), (len(self.data.units), len(self._dimensions))
         if self._matched is None or self._matched[0] != key:
-            self._matched = key, match_moments(measure, len(keys), len(self._dimensions), seed)
+            self._matched = key, match_moments(measure, *shape, seed)
         return self._matched[1]
