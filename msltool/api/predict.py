@@ -1,5 +1,6 @@
 import os
 from collections.abc import Sequence
+from typing import TypeAlias
 
 import pandas as pd
 
@@ -13,10 +14,11 @@ from msltool.inference.prediction.rows import predict_rows
 from msltool.inference.prediction.uncertainty import check_level
 from msltool.progress import step
 from msltool.results.prediction import Prediction
+from msltool.results.result import Result
 from msltool.spec.schema import Spec
 from msltool.threads import use_threads
 
-NewData = str | os.PathLike[str] | pd.DataFrame
+NewData: TypeAlias = str | os.PathLike[str] | pd.DataFrame
 
 _FILE_KEYS = ("sheet", "encoding", "separator", "decimal")  # they describe the fit's own file
 
@@ -37,14 +39,17 @@ def predict(
     """Each row's probability or mean, with the random part integrated out: the DataFrame `rows`.
 
     `spec` and `data` are those of the fit, which is made or reused. `new_data`, a DataFrame or a
-    file, holds other rows to predict, and needs no outcome. `conditional` uses the outcomes that
-    the fit has of each person or group. Each of `scenario` is a change such as
+    file, holds other rows to predict, and needs no outcome. A result that was fitted on a file
+    has its data, so it takes `data` as new. `conditional` uses the outcomes that the fit has of
+    each person or group. Each of `scenario` is a change such as
     `price[bus] = price * 1.1`; `shares` then has the averages before and after, with intervals.
     """
     check_level(level)
     check_draws(draws)
     with use_threads(threads):
-        fit = obtain_fit(spec, data, settings=settings, out=out)
+        if isinstance(spec, Result) and new_data is None and _is_of_a_file(spec):
+            data, new_data = None, data
+        fit = _fit(spec, data, settings, out, hint=data is not None and new_data is None)
         population = Population(fit.spec, fit.table, fit.model.data)
         if new_data is not None:
             population = _new_population(fit, new_data)
@@ -52,6 +57,21 @@ def predict(
         found = predict_rows(fit.model, fit.result, population, conditional, changes, level, draws)
     report(found.warnings)
     return found
+
+
+def _is_of_a_file(result: Result) -> bool:
+    return result.data.detected.get("format") != "DataFrame"
+
+
+def _fit(
+    spec: SpecLike, data: pd.DataFrame | None, settings: Sequence[str], out: Out, hint: bool
+) -> Fit:
+    try:
+        return obtain_fit(spec, data, settings=settings, out=out)
+    except UserError as error:
+        if hint:
+            error.add_note("`data` is the fit's own. Give other rows to predict as `new_data`.")
+        raise
 
 
 def _new_population(fit: Fit, new_data: NewData) -> Population:

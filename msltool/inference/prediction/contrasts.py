@@ -2,6 +2,7 @@
 
 from collections.abc import Callable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, field, fields, replace
+from typing import Any
 
 import numpy as np
 
@@ -35,7 +36,7 @@ class Contrast:
     of: str | None = None  # the only alternative whose rows are changed
     reached: Bools | None = None  # the rows of the situations that offer it
 
-    def names(self) -> dict[str, str | None]:
+    def names(self) -> dict[str, Any]:
         return {"variable": self.lever.name, "base": self.base, "level": self.level, "of": self.of}
 
 
@@ -147,9 +148,9 @@ def _changed(
     given = {(each.use.key, each.use.expression.text): unchanged(each.use) for each in held}
     use = replace(lever.use, key=CHANGE + lever.name) if lever.column else lever.use
     given[use.key, use.expression.text] = value
-    own = {each.name: getattr(frame, each.name) for each in fields(frame)}
-    changes = {folded(lever.name): use} if lever.column else {}
-    return redesign(_Held(**own | {"changes": changes}, given=given), population.data)
+    own: dict[str, Any] = {each.name: getattr(frame, each.name) for each in fields(frame)}
+    own["changes"] = {folded(lever.name): use} if lever.column else {}
+    return redesign(_Held(**own, given=given), population.data)  # type: ignore[type-var]
 
 
 def _regressors(data: Prepared) -> Floats:

@@ -19,7 +19,7 @@ MOST_DRAWS = 2**20
 # Errors of a row, as a share of the predictions' root mean square.
 _EXACT = 1e-9  # worth having wherever fewer points than usual reach it
 _SMOOTH = 1e-5  # small enough that a difference of two predictions needs no other points
-_GOOD = 1e-3  # worth up to _MOST_RISE times the usual points
+_GOOD = 2e-3  # worth up to _MOST_RISE times the usual points
 _MOST_RISE = 4
 _LONGEST = 3e10  # nanoseconds for the fit's own rows, beyond which points are not raised
 _PILOT_ITEMS = 128  # situations or people on which a row's error is measured

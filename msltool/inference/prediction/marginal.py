@@ -1,7 +1,8 @@
 """Average marginal effects and elasticities, as differences of the model's own predictions."""
 
 import re
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
+from contextlib import contextmanager
 from functools import partial
 from typing import Any
 
@@ -39,27 +40,22 @@ def average_effects(
     notices = list(uncertainty.notices)
     money, valuer = _price(population, usual, price, notes), None
     if money:
-        valuer = Valuer(population, integration, next(contrasts(population, money, usual)))
-        notices += valuer.notices
+        with _without_effect(money, notices):
+            valuer = Valuer(population, integration, next(contrasts(population, money, usual)))
+            notices += valuer.notices
     marginal: list[MarginalEffect] = []
     elasticities: list[Elasticity] = []
     valuations: list[Valuation] = []
     for lever in levers:
         progress.step(f"Finding the effects of {lever.name}")
         attribute = is_attribute(population, lever)
-        try:
+        with _without_effect(lever, notices):
             for whole in contrasts(population, lever, usual):
                 for contrast in by_alternative(model.data, whole) if attribute else [whole]:
                     found = _effects(population, integration, contrast)
                     marginal, elasticities = marginal + found[0], elasticities + found[1]
                 if valuer and money and attribute and lever.name != money.name:
                     valuations += valuer.valuations(whole)
-        except UserError:
-            message = (
-                f"{lever.name} has no effects here: changing it leaves a term without a value, as "
-                "a step below zero does under a root."
-            )
-            notices.append(Notice("no_effect", message))
     return Effects(
         model=result.model,
         quantity=predictor.quantity,
@@ -70,8 +66,21 @@ def average_effects(
         valuations=tuple(valuations),
         notes=tuple(notes),
         status=result.status,
-        warnings=tuple(notices),
+        warnings=tuple(dict.fromkeys(notices)),
     )
+
+
+@contextmanager
+def _without_effect(lever: Lever, notices: list[Notice]) -> Iterator[None]:
+    """The fit's own rows are sound, so a fault in the data can only come from the change."""
+    try:
+        yield
+    except UserError:
+        message = (
+            f"{lever.name} has no effects here: changing it leaves a term without a value, as a "
+            "step below zero does under a root. Use predict with a scenario."
+        )
+        notices.append(Notice("no_effect", message))
 
 
 def _chosen(
@@ -134,10 +143,10 @@ def _effects(
             for j, name in enumerate(population.alternatives)
         ]
 
-    kinds = () if contrast.x is None else ("aggregate", "individual")
-    elasticities = [
-        Elasticity(kind=kind, **each) for k, kind in enumerate(kinds, 1) for each in fields(k)
-    ]  # type: ignore[arg-type]
+    elasticities = []
+    if contrast.x is not None:
+        elasticities += [Elasticity(kind="aggregate", **each) for each in fields(1)]
+        elasticities += [Elasticity(kind="individual", **each) for each in fields(2)]
     return [MarginalEffect(**each) for each in fields(0)], elasticities
 
 

@@ -64,7 +64,8 @@ class Population:
         """By alternative. One that is not on offer counts as zero."""
         if not isinstance(self.data, ChoiceData):
             return np.array([self.weights @ values])
-        return np.bincount(self.alternative, self.weights * values, len(self.alternatives))
+        totals: Array = np.bincount(self.alternative, self.weights * values, len(self.alternatives))
+        return totals
 
     def keys(self) -> Ints:
         """These sort the rows as the file has them, and tell a wide row's alternatives apart."""
@@ -96,7 +97,7 @@ class Population:
     def _labels(self, use: Use) -> Array:
         labels = self.frame.labels(use)
         if not labels.missing.any():
-            return labels.values[labels.codes]  # type: ignore[no-any-return]
+            return labels.values[labels.codes]
         # Only an alternative can be spelt like a missing value, as "none" or "NA" are.
         return texts(self.alternatives)[self.alternative]
 

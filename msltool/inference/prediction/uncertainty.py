@@ -78,7 +78,7 @@ def _axes(covariance: Floats) -> Floats:
     sizes = np.sqrt(np.diag(covariance))
     safe = np.where(sizes > 0, sizes, 1.0)
     values, vectors = np.linalg.eigh(covariance / np.outer(safe, safe))
-    return sizes[:, None] * vectors * np.sqrt(np.maximum(values, 0))  # type: ignore[no-any-return]
+    return sizes[:, None] * vectors * np.sqrt(np.maximum(values, 0))
 
 
 def check_level(level: float) -> None:

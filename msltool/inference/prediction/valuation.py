@@ -19,7 +19,7 @@ from msltool.types import Bools, Floats, Ints
 
 _POINTS = 2**18  # a quantile's standard error then moves by about 1% with the seed
 _PARTS = 4  # of the points, each even in itself: their spread bounds the error
-_WINDOW = 0.1  # of a quantile's tail: the points about it whose slopes give its own
+_WINDOW = 0.02  # of the points, on each side of the median: their slopes give its own
 _CLEAR = 2.0  # standard errors from zero, below which a denominator ruins the delta method
 
 
@@ -116,7 +116,7 @@ class Valuer:
         def smoothed(natural: Floats) -> Floats:
             tastes = self._relative(natural)[0]
             mean = np.nan if lacking else self._exact_mean(tastes, cases)
-            mean = weights @ values(tastes) if mean is None else mean
+            mean = float(weights @ values(tastes)) if mean is None else mean
             return np.array([mean, *(share @ values(tastes, points) for points, share in windows)])
 
         centre, errors = smoothed(self._uncertainty.natural), np.zeros(1 + len(QUANTILES))
@@ -178,7 +178,7 @@ def _windows(values: Floats, weights: Floats, smooth: bool) -> list[tuple[Ints, 
     order = np.argsort(values)
     ranks, windows = np.cumsum(weights[order]), []
     for level in QUANTILES.values():
-        reach = _WINDOW * min(level, 1 - level) * smooth
+        reach = _WINDOW * 4 * level * (1 - level) * smooth  # slopes change faster in the tails
         first, last = np.searchsorted(ranks, [level - reach, level + reach])
         points = order[first : last + 1]
         windows.append((points, np.full(len(points), 1 / len(points))))

@@ -64,7 +64,7 @@ class GivenChoices(Predictor[ChoiceData]):
 
     def __init__(self, plain: ChoicePredictor, anchor: Floats) -> None:
         self._plain = plain
-        self.point_cost, self.usual_draws = 3 * plain.point_cost, plain.usual_draws
+        self.point_cost, self.usual_draws = 3 * plain.point_cost, max(plain.usual_draws, 1024)
         self._centres, roots = plain.proposal(anchor)
         self._roots = roots * widening(plain.dimensions)
 

@@ -26,6 +26,8 @@ from msltool.simulators.sampler import Sampler
 from msltool.types import Bools, Floats, Ints
 
 _TILE_VALUES = 2**18  # rows times points at once
+# The trapezoid rule is right to five digits for a count's sd of 4, and for a logit's too.
+_NODES = np.linspace(-8.5, 8.5, 41)
 
 
 @dataclass(frozen=True)
@@ -46,7 +48,7 @@ class GivenOutcomes(Predictor[GroupedData]):
         self._model, self._integral = model, model.structure.sparse()
         self.quantity, self.exact = quantity, model.family.gaussian
         self._places, pattern = self._integral.layout.effects, self._integral.layout.pattern
-        self._sizes = np.diff(pattern.unit_start.astype(np.int64))
+        self._sizes: Ints = np.diff(pattern.unit_start.astype(np.int64))
         self._unit = np.repeat(np.arange(len(self._sizes)), self._sizes)  # of each effect
         proposal = self._integral.anchored(Sampler("tilted"), model.values(anchor)).proposal
         self._mode = proposal.mode
@@ -83,8 +85,12 @@ class GivenOutcomes(Predictor[GroupedData]):
                 mode = self._integral.anchored(Sampler("laplace"), values).proposal.mode
                 return model.family.mean(new.base + new.loadings @ mode)
             means, taken = np.full(count, np.nan), draws.taken(count)
-            some = _Rows(new.base[taken], new.loadings[taken], new.variance[taken])
-            means[taken] = self._averaged(some, values, draws)
+            linked = np.diff(new.loadings.indptr)[taken] > 0
+            rows, strangers = taken[linked], taken[~linked]
+            means[strangers] = self._means(new.base[strangers, None], new.variance[strangers])[:, 0]
+            if len(rows):
+                some = _Rows(new.base[rows], new.loadings[rows], new.variance[rows])
+                means[rows] = self._averaged(some, values, draws)
             return means
 
         return predict
@@ -129,9 +135,18 @@ class GivenOutcomes(Predictor[GroupedData]):
             top = np.maximum(peak, logs.max(axis=1))
             shrink, terms, peak = np.exp(peak - top), np.exp(logs - top[:, None]), top
             with np.errstate(over="ignore", invalid="ignore"):  # at points of no weight
-                means = np.where(terms > 0, terms * self._model.family.mean(eta), 0.0)
+                means = np.where(terms > 0, terms * self._means(eta, new.variance), 0.0)
             mass, total = mass * shrink + terms.sum(axis=1), total * shrink + means.sum(axis=1)
         return total / mass
+
+    def _means(self, eta: Floats, variance: Floats) -> Floats:
+        """(rows, points) averaged over what the fit has not seen."""
+        mean, unseen = self._model.family.mean, variance > 0
+        means, own, sd = np.array(mean(eta)), eta[unseen], np.sqrt(variance[unseen, None])
+        weights = np.exp(-(_NODES**2) / 2)
+        terms = (weight * mean(own + sd * z) for z, weight in zip(_NODES, weights, strict=True))
+        means[unseen] = sum(terms) / weights.sum()
+        return means
 
     def _posterior(
         self, new: _Rows, reads: Any, values: Values, draws: Draws
@@ -150,19 +165,18 @@ class GivenOutcomes(Predictor[GroupedData]):
         # Units share coordinates, unless a row needs two of them to be independent.
         apart = np.diff(reads.indptr).max() > 1
         ends = len(effects) if apart else np.searchsorted(unit, unit, side="right")
-        unseen = int(new.variance.any())
-        coordinates = unseen + ends - 1 - np.arange(len(effects))  # the outermost effect first
-        spread, sd = widening(self._sizes[unit])[:, None], np.sqrt(new.variance)[:, None]
+        coordinates = ends - 1 - np.arange(len(effects))  # the outermost effect first
+        spread = widening(self._sizes[unit])[:, None]
         upper, loadings = self._upper[effects][:, effects], new.loadings[:, effects]
         base = model.predictor.fixed(values)[rows, None]
         most = _TILE_VALUES // max(len(rows), len(new.base))
-        for normal, weights in draws.runs(int(coordinates.max(initial=0)) + 1, most):
+        for normal, weights in draws.runs(int(coordinates.max()) + 1, most):
             z = normal[coordinates]
-            steps = spsolve_triangular(upper, spread * z, lower=False) if len(z) else z
+            steps = spsolve_triangular(upper, spread * z, lower=False)
             u = self._mode[effects, None] + steps
             logs = by_row @ self._log_density(rows, base + observed @ u, values)
             logs += (by_effect @ z**2 - by_prior @ (prior @ u) ** 2) / 2
-            yield new.base[:, None] + loadings @ u + sd * normal[0], logs, weights
+            yield new.base[:, None] + loadings @ u, logs, weights
 
     def _fitted_loadings(self, values: Values) -> tuple[Any, Any]:
         """Of the fit's rows; and of the prior's, each a standard normal."""

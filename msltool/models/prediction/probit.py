@@ -35,7 +35,7 @@ class ProbitPredictor(ChoicePredictor):
         self._model, self._rank = model, rank
         self._drawn = len(fitted.alternatives) - 2  # GHK's dimensions in the largest situation
         self.exact, self.point_cost = self._drawn == 0, _STEP_COST * (self._drawn + 1)
-        self.usual_draws = 256 if self._drawn <= 2 and not self.dimensions else 1024
+        self.usual_draws = 256 if self._drawn <= 2 else 1024  # there the points form a grid
 
     def on(self, data: ChoiceData) -> Predict:
         latent, sizes = self._latent_on(data), np.diff(data.situation_start)

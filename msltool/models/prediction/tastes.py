@@ -75,7 +75,7 @@ class Tastes:
     @property
     def spreads(self) -> Floats:
         """The standard deviation of each normal, or the half-width."""
-        return np.linalg.norm(self.factor, axis=1)  # type: ignore[no-any-return]
+        return np.linalg.norm(self.factor, axis=1)
 
     def ranges(self) -> Floats:
         """(coefficients, 2) the least and the largest value."""
@@ -98,14 +98,15 @@ class Tastes:
         """The mean of each coefficient over the lognormal k, whose reciprocal tilts the normals."""
         tilted = replace(self, means=self.means - self.factor @ self.factor[k])
         reciprocal = np.exp(self.spreads[k] ** 2 / 2 - self.means[k])
-        return tilted.expected() * reciprocal * _LOGNORMAL_SIGNS[self.kinds[k]]  # type: ignore[no-any-return]
+        return tilted.expected() * reciprocal * _LOGNORMAL_SIGNS[self.kinds[k]]
 
 
 def conditional_table(
     spec: Spec, data: ChoiceData, means: Floats, variances: Floats
 ) -> pd.DataFrame:
     """From the (random coefficients, units) moments given each unit's own choices."""
-    names, columns = data.design.names, {}
+    names = data.design.names
+    columns: dict[str, Floats] = {}
     for k, mean, variance in zip(random_positions(spec, names), means, variances, strict=True):
         columns |= {names[k]: mean, f"sd({names[k]})": np.sqrt(np.maximum(variance, 0))}
     unit = spec.data.person or spec.data.situation or "situation"
@@ -116,8 +117,8 @@ def _shape(kind: str, u: Floats) -> Floats:
     from scipy.special import ndtr
 
     if kind == "uniform":
-        return 2 * ndtr(u) - 1  # type: ignore[no-any-return]
-    return np.sign(u) * (1 - np.sqrt(2 * ndtr(-abs(u))))  # type: ignore[no-any-return]
+        return 2 * ndtr(u) - 1
+    return np.sign(u) * (1 - np.sqrt(2 * ndtr(-abs(u))))
 
 
 def _link(kind: str, normal: Floats, largest_log: float = _LARGEST_LOG) -> Floats:
