@@ -1,7 +1,7 @@
 """Kill runs of `estimate` into an existing result folder, and see that it opens whole each time.
 
 Writing takes a few milliseconds of a run, so half of the kills fall at a random moment of the
-whole run, and half at a random moment just after the writing has begun.
+whole run, and half at a random moment of the writing.
 """
 
 import json
@@ -19,7 +19,7 @@ from benchmarks.measure import MSLTOOL, show
 from msltool.results.files import STANDARD_FILES
 from msltool.results.swap import LOCK, SWAP
 
-WRITING_SECONDS = 0.003
+POLL_SECONDS = 0.0002  # a small part of the writing
 NOTE = "the user's own file"
 KILLS = 50
 
@@ -57,17 +57,33 @@ def stamp(path: Path) -> int | None:
         return None
 
 
+def await_writing(process: subprocess.Popen[bytes], folder: Path, leftover: int | None) -> None:
+    while process.poll() is None and stamp(folder / SWAP) in (None, leftover):
+        time.sleep(POLL_SECONDS)
+
+
+def timed_run(spec: Path, folder: Path) -> tuple[float, float]:
+    """The seconds that a whole run takes, and its writing."""
+    began = time.perf_counter()
+    process = start(spec, folder, 0)
+    await_writing(process, folder, None)
+    writing = time.perf_counter()
+    while process.poll() is None and (folder / LOCK).exists():
+        time.sleep(POLL_SECONDS)
+    writing = time.perf_counter() - writing
+    if process.wait():
+        raise SystemExit("The run fails even when it is left alone.")
+    return time.perf_counter() - began, writing
+
+
 def main() -> None:
     chance = random.Random(0)
     tally = {"old result": 0, "new result": 0, "broken": 0}
     while_writing = 0
     with tempfile.TemporaryDirectory() as scratch:
         spec, folder = msltool.example("fishing", out=scratch), Path(scratch, "fit")
-        for _ in range(2):  # the first may compile
-            began = time.perf_counter()
-            if start(spec, folder, 0).wait():
-                raise SystemExit("The run fails even when it is left alone.")
-            duration = time.perf_counter() - began
+        timed_run(spec, folder)  # this one may compile
+        duration, writing = map(max, timed_run(spec, folder), timed_run(spec, folder))
         (folder / "notes.txt").write_text(NOTE)
         for run in range(1, KILLS + 1):
             leftover = stamp(folder / SWAP)
@@ -75,9 +91,8 @@ def main() -> None:
             if run % 2:
                 time.sleep(chance.uniform(0, duration))
             else:
-                while process.poll() is None and stamp(folder / SWAP) in (None, leftover):
-                    time.sleep(WRITING_SECONDS / 20)
-                time.sleep(chance.uniform(0, WRITING_SECONDS))
+                await_writing(process, folder, leftover)
+                time.sleep(chance.uniform(0, writing))
             process.kill()
             process.wait()
             while_writing += (folder / LOCK).exists() and stamp(folder / SWAP) != leftover

@@ -91,12 +91,11 @@ def _inferred(frame: Frame, formula: Formula, ranked: bool) -> Alternatives:
     if ranked or not names_choice(frame, response):
         tags = [tags_of(table, name) for name, _ in frame.sources(response)]
         names = max(map(list, tags), key=len) if tags else []
+        names.sort(key=lambda name: (name.isdigit() and len(name), name))
         if not names and not ranked:
             frame.value(response)  # says which column is not there
     else:
-        # Bus and bus would read the same columns, so they are one alternative.
-        names = list({folded(name): name for name in frame.labels(response).names()}.values())
-    names.sort(key=lambda name: (name.isdigit() and len(name), name))
+        names = _usual_spellings(frame.labels(response))
     if not 2 <= len(names) <= MAX_WIDE_ALTERNATIVES:
         raise spec.error(
             "data.alternatives",
@@ -122,6 +121,13 @@ def _inferred(frame: Frame, formula: Formula, ranked: bool) -> Alternatives:
             f"alternatives under this key, with or without it: [{', '.join([*names, *unseen])}].",
         )
     return found
+
+
+def _usual_spellings(labels: Labels) -> list[str]:
+    """Bus and bus would read the same columns, so they are one alternative."""
+    names, counts = labels.names(), np.bincount(labels.codes + 1)[1:]
+    usual = {folded(names[at]): at for at in np.argsort(counts, kind="stable")}
+    return [names[at] for at in sorted(usual.values())]
 
 
 def _refuse_strays(

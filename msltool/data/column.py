@@ -20,7 +20,9 @@ Role: TypeAlias = Literal["number", "regressor", "label", "time"]
 Value: TypeAlias = Floats | Labels
 
 MOST_MEASURES = 12  # more distinct values such as "12 kg" than this are amounts, not categories
-_MEASURE = re.compile(r"\D{0,4}[\d.,]*\d(?:\s+[^\d\s]{1,6}|[a-z]{1,3})|[A-Z]{3} [\d.,]+")
+_MEASURE = re.compile(  # 12 kg, EUR 12, R$ 12, '12, 1:30, 2 days 03:00:00
+    r"(?:[A-Z]{3} |[A-Z]{0,2}[^\w\s-] ?)?-?[\d.,:]*\d(?:\s*[^\d\s]{1,8}(?: [\d:]{8})?)?"
+)
 _DAY_OR_MONTH_FIRST = re.compile(r"\d\d?[-/]\d\d?[-/]\d\d")
 _ROUNDED_ID = re.compile(
     r"\d[.,]\d+[eE]\+?(1[1-9]|2\d)"
@@ -66,10 +68,15 @@ class Column:
         mostly_numbers = spelling.numeric.sum() >= len(words) or numeric_rows >= word_rows
         if mostly_numbers or all(word.lower() in TRUTHS for word in words):
             return self._parsed(text)
-        if len(words) > MOST_MEASURES and all(
-            looks_like_date(word) or _MEASURE.fullmatch(word) for word in words
-        ):
+        amounts = all(looks_like_date(word) or _MEASURE.fullmatch(word) for word in words)
+        if amounts and len(words) > MOST_MEASURES:
             raise self._stray(text, spelling.words)
+        if amounts or spelling.numeric.any():
+            self.table.warn(
+                "numbers_as_categories",
+                f"{self.table.name}: column {quoted(self.name)} has {quoted(words[0])}, so it is "
+                f"taken as categories. Write C({self.name}) to say so, or make it plain numbers.",
+            )
         return self.labels()
 
     def labels(self, keep: frozenset[str] = frozenset()) -> Labels:
@@ -77,7 +84,7 @@ class Column:
         cells = self.table.cells[self.name]
         if self.name in self.table.value_labels:
             return self._value_labels()
-        if cells.dtype.kind != "O" and not keep & MISSING:
+        if cells.dtype.kind not in "Ob" and not keep & MISSING:
             labels = Labels.of(cells[self.rows])
             if not self.table.may_lose_spelling(self.name, labels):
                 if labels.values.dtype.kind == "f" and np.abs(labels.values).max() >= EXACT_FLOATS:

@@ -14,13 +14,29 @@ _TRIPLE = re.compile(
     r"(\d{1,4})([-/. ]|年)\s?(\d{1,2})(?:\2|月)\s?(\d{1,4})[.日]?"
     r"(?:,?[ T]+(\d{1,2}):(\d\d)(?::(\d\d(?:[.,]\d+)?))?\s*([AaPp][Mm])?)?"
 )
-_PERIOD = re.compile(r"(\d{4})(?:[-/ ]?([QqMm])|[-/])(\d\d?)")
+_PERIOD = re.compile(r"(\d{4})(?:[-/ ]?([QqMmWw])|[-/])(\d\d?)")
 _REVERSED_PERIOD = re.compile(r"([Qq])?(\d\d?)[-/ ](\d{4})")
 _MONTHS = "jan feb mar apr may jun jul aug sep oct nov dec".split()  # noqa: SIM905
 _MONTH = (
     r"(?<![a-z])(jan(?:uary)?|feb(?:ruary)?|mar(?:ch)?|apr(?:il)?|may|june?|july?|aug(?:ust)?"
     r"|sep(?:t|tember)?|oct(?:ober)?|nov(?:ember)?|dec(?:ember)?)(?![a-z])"
 )
+# German, French, Spanish, Italian, Portuguese and Dutch, where they differ from English.
+_FOREIGN = (
+    "januar jänner janvier janv enero ene gennaio gen janeiro januari",
+    "februar février févr febrero febbraio fevereiro fev februari",
+    "märz mär mrz mars marzo março maart mrt",
+    "avril avr abril abr aprile",
+    "mai mayo maggio mag maio mei",
+    "juni juin junio giugno giu junho",
+    "juli juillet juil julio luglio lug julho",
+    "août agosto ago augustus",
+    "septembre septiembre settembre set setembro",
+    "oktober okt octobre octubre ottobre ott outubro out",
+    "novembre noviembre novembro",
+    "dezember dez décembre déc diciembre dic dicembre dezembro",
+)
+_ENGLISH = {name: _MONTHS[at] for at, names in enumerate(_FOREIGN) for name in names.split()}
 _NAMED = re.compile(rf"(?=.*{_MONTH})(?=.*\d\d).{{5,40}}", re.IGNORECASE)
 # 03-Jan-80, Jan 3, 80 and a spreadsheet's Jan-80: their century is settled for all at once.
 _SHORT_YEAR = re.compile(
@@ -38,12 +54,21 @@ class AmbiguousDates(Exception):
 
 def looks_like_date(text: str) -> bool:
     patterns = (_TRIPLE, _PERIOD, _REVERSED_PERIOD, _NAMED, _ZONED)
+    text = _in_english(text)
     return any(pattern.fullmatch(text) for pattern in patterns)
+
+
+def _in_english(text: str) -> str:
+    text = text.replace(" de ", " ")  # 3 de enero de 1980
+    if len(re.findall(r"\d", text)) < 3 and "-" not in text:  # set10 and gen 12 are labels
+        return text
+    return re.sub(r"[^\W\d]{3,}", lambda word: _ENGLISH.get(word[0].lower(), word[0]), text)
 
 
 def parse_dates(texts: Array, order: str | None = None) -> Array:
     """Each text's moment, or NaT. One order of day, month and year holds for all of them."""
     dates = np.full(len(texts), _NOT_A_DATE)
+    texts = np.array([_in_english(text) for text in texts], dtype=object)
     triples = {at: match for at, text in enumerate(texts) if (match := _TRIPLE.fullmatch(text))}
     if triples:
         matches = list(triples.values())
@@ -111,6 +136,8 @@ def _other(text: str) -> np.datetime64:
         letter, number, year = match.groups()
     else:
         return _named(text) if _NAMED.fullmatch(text) or _ZONED.fullmatch(text) else _NOT_A_DATE
+    if letter in ("w", "W"):
+        return np.datetime64(year, "us") + np.timedelta64(int(number) - 1, "W")
     month = 3 * int(number) - 2 if letter in ("q", "Q") else int(number)
     return np.datetime64(f"{int(year):04}-{month:02}", "us") if 1 <= month <= 12 else _NOT_A_DATE
 

@@ -9,7 +9,7 @@ import numpy as np
 from msltool.data.column import Role, Value
 from msltool.data.dates import AmbiguousDates, looks_like_date, parse_dates
 from msltool.data.labels import EXACT_FLOATS, Labels, positions, spread, texts
-from msltool.data.numerals import Spelling
+from msltool.data.numerals import ANSWERS, Spelling
 from msltool.data.table import cell_text
 from msltool.data.wording import quoted
 from msltool.errors import did_you_mean
@@ -90,6 +90,8 @@ class ColumnInterpreter(Interpreter):
         equality = op in (ast.Eq, ast.NotEq)
         a, b = (as_labels(self.value(side, "label")) for side in (left, right))
         if a.values.dtype.kind not in "OM" and b.values.dtype.kind not in "OM":
+            return None
+        if all(name.lower() in (*ANSWERS, "0", "1") for side in (a, b) for name in side.names()):
             return None
         if equality:
             same = spread(positions(a.names(), b.names()), a.codes, -1) == b.codes

@@ -124,6 +124,8 @@ def test_a_code_page_is_found_from_the_spec_or_else_guessed_aloud():
     ("values", "formula", "code"),
     [
         (["bus", "Bus", "car", "bus"], "y ~ x", "similar_labels"),
+        (["10 min", "20 min", "10 min", "45 min"], "y ~ x", "numbers_as_categories"),
+        (["3", "refused", "refused", "other"], "y ~ x", "numbers_as_categories"),
         ([3, -99, 5, 2], "y ~ x", "missing_code"),
         (["1.23457E+17", "1.23458E+17"] * 2, "y ~ (1 | x)", "rounded_ids"),
         ([d for d in range(29221, 29260) if d % 7 > 1], "y ~ ar1(x)", "day_numbers"),
@@ -134,6 +136,8 @@ def test_what_may_be_a_slip_gets_a_warning(values, formula, code):
 
 
 def test_ordinary_values_get_no_warning():
+    assert not codes(arrays(cells("18-24", "25-34", "over 65", "18-24")))
+    assert not codes(arrays(cells("set10", "set11", "A1", "A1")))
     assert not codes(arrays(cells(-99, -60, 5, 2)))
     assert not codes(arrays(cells(*range(29221, 29260)), "y ~ ar1(x)"))
 
@@ -150,11 +154,28 @@ def steps(data):
     [
         *("%Y-%m-%d", "%Y/%m/%d", "%Y%m%d", "%d/%m/%Y", "%m/%d/%Y", "%d.%m.%Y", "%m/%d/%y"),
         *("%d-%b-%y", "%d%b%Y", "%B %d, %Y", "%a %d %b %Y", "%Y年%m月%d日", "%d/%m/%Y %I:%M %p"),
-        *("%Y-%m-%dT%H:%M:%SZ", "%Y-%m", "%b-%y", "%Ym%m", "%m/%Y", "%Y%m"),
+        *("%Y-%m-%dT%H:%M:%SZ", "%Y-%m", "%b-%y", "%Ym%m", "%m/%Y", "%Y%m", "%G-W%V"),
     ],
 )
 def test_dates_count_one_step_each_in_order(spelling):
     assert steps(arrays(cells(*DAYS.strftime(spelling)), "y ~ ar1(x)")) == [3, 0, 4, 2, 1]
+
+
+def test_months_in_other_languages():
+    days = ["3. Mai 1980", "3 de enero de 1980", "1 févr. 1980", "02-Dez-79", "3. März 1980"]
+    assert steps(arrays(cells(*days), "y ~ ar1(x)")) == [4, 1, 2, 0, 3]
+
+
+def test_single_precision_has_the_digits_that_were_typed():
+    x = [0.1, 0.3, 0.00099, 1234.567, 16777216, 0.1]
+    pd.DataFrame({"y": range(6), "x": np.float32(x)}).to_stata(file := io.BytesIO())
+    assert column(arrays(file.getvalue(), where="x != 0.3"), "x") == [x[0], *x[2:]]
+
+
+def test_many_amounts_with_a_unit_are_never_categories():
+    for spelling in ("{} kg", "R$ {}", "'{}", "1:{}"):
+        with pytest.raises(UserError, match="where a number is needed"):
+            arrays(cells(*map(spelling.format, range(10, 30))))
 
 
 @pytest.mark.parametrize("writer", ["to_excel", "to_stata", "to_parquet"])

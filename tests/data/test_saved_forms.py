@@ -148,6 +148,8 @@ FORMS = {
     "empty rows above and below": lambda t: "\n,,,,\n" + text(t) + ",,,,\n\n  \n\n",
     "footnote": lambda t: text(t) + "Source: the agency\n",
     "totals": lambda t: text(with_totals(t)),
+    "numpy's header": lambda t: "# " + text(t),
+    "numpy's header with spaces": lambda t: "# " + text(t, sep=" "),
     "index column": lambda t: text(t, index=True),
     "separator at the end of each row": lambda t: text(t, lineterminator=",\n"),
     "write.table": write_table,

@@ -113,6 +113,11 @@ def _tried(lines: list[str], separator: str, quote: str, wanted: Wanted) -> Dial
     names = found[at][2]
     rows = [fields for _, _, fields in found[at + 1 :] if any(field.strip() for field in fields)]
     width, times = (Counter(map(len, rows)).most_common(1) or [(len(names), 0)])[0]
+    if names and names[0].startswith("#"):  # numpy.savetxt puts # before the header
+        if names[0] == "#" and width == len(names) - 1:
+            names = names[1:]
+        elif wanted.hits([names[0][1:]]) > wanted.hits(names[:1]):
+            names, hits = [names[0][1:], *names[1:]], hits + 1
     if width > len(names):
         spare = not any(field.strip() for row in rows for field in row[len(names) :])
         if spare:  # rows end in a separator

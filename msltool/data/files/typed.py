@@ -11,7 +11,7 @@ from msltool.data.labels import EXACT_FLOATS
 from msltool.data.table import Table, cell_text, named_columns
 from msltool.errors import UserError
 from msltool.spec.schema import Spec
-from msltool.types import Array
+from msltool.types import Array, Floats
 
 
 def from_memory(spec: Spec, frame: Any) -> Table:
@@ -48,6 +48,8 @@ def typed_cells(column: pd.Series) -> Array:
         column = column.dt.tz_convert(None)
     if isinstance(column.dtype, np.dtype) and column.dtype.kind in "iufbM":
         cells: Array = column.to_numpy()
+        if cells.dtype == np.float32:
+            return _as_typed(cells)
         return cells.astype("datetime64[us]") if cells.dtype.kind == "M" else cells
     missing = column.isna().to_numpy()
     cells = column.to_numpy(dtype=object, copy=True)
@@ -66,3 +68,17 @@ def typed_cells(column: pd.Series) -> Array:
         moments = pd.to_datetime(cells, utc=True).tz_localize(None)
         return np.asarray(moments.to_numpy().astype("datetime64[us]"))
     return cells
+
+
+def _as_typed(single: Array) -> Floats:
+    """Stata's usual float holds 0.1 as 0.10000000149, which `x == 0.1` would miss."""
+    numbers = single.astype(np.float64)
+    fraction = np.flatnonzero(np.isfinite(numbers) & (numbers != np.floor(numbers)))
+    stored = numbers[fraction]
+    size = np.floor(np.log10(np.abs(stored)))
+    for digits in (7, 6):  # single precision always keeps six digits, and mostly seven
+        scale = 10 ** (digits - 1 - size)
+        short = np.round(stored * scale) / scale
+        same = short.astype(np.float32) == single[fraction]
+        numbers[fraction[same]] = short[same]
+    return numbers
