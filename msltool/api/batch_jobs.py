@@ -57,7 +57,7 @@ class Planner:
     def __init__(
         self, frame: pd.DataFrame | None, settings: Sequence[str], root: Path | None, default: bool
     ) -> None:
-        """Folders go under `root`. Where that is the `default` one, they are those of `estimate`."""
+        """Folders go under `root`; under the `default` one they are those of `estimate`."""
         self._frame, self._root, self._default = frame, root, default
         self._settings = [settings] if isinstance(settings, str) else list(settings)
         self._last: tuple[object, Parcel, str] | None = None

@@ -52,9 +52,14 @@ def trials_of(
     if isinstance(fits, str | os.PathLike):
         fits = [fits]
     named = fits if isinstance(fits, Mapping) else {os.fspath(path): path for path in fits}
-    trials = {}
+    trials, points = {}, grid(vary)
+    if any(setting.startswith("generate") for setting in points[0]):
+        raise UserError(
+            "--vary generate: the fits of one study share its samples. Run a study for each "
+            "design, with --set."
+        )
     for label, change in (named or {"": []}).items():
-        for point in grid(vary):
+        for point in points:
             if isinstance(change, list | tuple):
                 spec = open_spec(source.spec, [*change, *point]).spec
             else:

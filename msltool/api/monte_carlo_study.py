@@ -98,7 +98,7 @@ class Study:
 
     def _describe_samples(self) -> object:
         if (population := self._population) is None:
-            return read_table(next(iter(self._trials.values())).spec, self._samples).digest  # type: ignore[arg-type]
+            return read_table(next(iter(self._trials.values())).spec, self._samples).digest
         design = {**population.source.resolved(), "simulation": None, "estimation": None}
         one = read_table(population.spec, population.draw(self._seed))
         return spec_identity(design), population.values, one.digest

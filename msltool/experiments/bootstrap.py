@@ -14,11 +14,11 @@ from msltool.estimators.assemble import number
 from msltool.estimators.catalogue import estimator_of
 from msltool.estimators.covariance import independent_pieces
 from msltool.estimators.objective import Problem
+from msltool.estimators.restore import estimates_of, sampler_of
 from msltool.experiments.failures import commonest, failure_of
 from msltool.experiments.journal import Journal
 from msltool.experiments.resampling import Original, refit
 from msltool.experiments.tasks import Fault
-from msltool.inference.peak import estimates_of, sampler_of
 from msltool.models.base import Model
 from msltool.results.bootstrap import Bootstrap
 from msltool.results.identity import spec_identity

@@ -9,13 +9,13 @@ import numpy as np
 
 from msltool.data.load import Prepared
 from msltool.errors import Notice, UserError
+from msltool.estimators.restore import estimates_of
 from msltool.experiments.failures import commonest
 from msltool.experiments.journal import Journal
 from msltool.experiments.seeds import Stream, replication_seed
 from msltool.experiments.tasks import Fault
 from msltool.inference.lr import lr_test
 from msltool.inference.nesting.alignment import align
-from msltool.inference.peak import estimates_of
 from msltool.models.base import Model
 from msltool.models.registry import build_model
 from msltool.results.bootstrap import BootstrapTest

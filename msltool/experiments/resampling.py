@@ -78,10 +78,9 @@ def _maximise(model: Model[Any], original: Original) -> dict[str, Any]:
 
 
 def _solve(model: Model[Any], original: Original) -> dict[str, Any]:
-    """Moments and scores have no shortcut: the whole estimator runs, at the fit's size."""
-    spec, sampler = model.spec, original.sampler
-    size = {"method": sampler.method, "draws": sampler.draws, "nodes": "auto"}
-    simulation = spec.simulation.model_copy(update=size)
+    """Moments and scores have no shortcut: the whole estimator runs, with the fit's draws."""
+    spec = model.spec
+    simulation = spec.simulation.model_copy(update={"draws": original.sampler.draws})
     model.spec = spec.model_copy(update={"start": original.estimates, "simulation": simulation})
     result = fit(model)
     if failure := failure_of(result):

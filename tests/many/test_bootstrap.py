@@ -56,6 +56,17 @@ def test_a_refit_is_the_fit_of_the_people_that_were_drawn(choices):
     assert (abs(refits.loc[2] - direct.estimate) < 0.02 * direct.std_error).all()
 
 
+@pytest.mark.parametrize("method", ["msm", "mss"])
+def test_other_estimators_are_refitted_on_the_same_resamples(choices, method):
+    def refits(name):
+        settings = ["model=mnp", "data.person=null", BOOTSTRAP, "estimation.replications=2"]
+        return msltool.estimate("logit.yaml", settings=[*settings, f"estimation.method={name}"])
+
+    exact, other = (refits(name).tables["bootstrap"] for name in ("msl", method))
+    # With two alternatives nothing is simulated, and all three solve nearly the same equations.
+    assert (abs(other - exact).to_numpy() < 0.1 * abs(exact.diff()).max(axis=None)).all()
+
+
 def test_a_stopped_run_goes_on_to_the_numbers_of_two_workers(choices, monkeypatch):
     settings = ["random.x=normal", "simulation.draws=32", BOOTSTRAP, "estimation.replications=12"]
     expected = msltool.estimate("logit.yaml", settings=settings, workers=2)

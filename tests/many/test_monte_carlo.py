@@ -124,6 +124,7 @@ def test_varying_the_draws_measures_the_distance_from_the_exact_fit(choices):
     [
         ({"replications": 1}, "replications"),
         ({"seed": -1}, "seed"),
+        ({"vary": ["generate.values.x=0,1"]}, "share its samples"),
         ({"reference": "logit.yaml"}, "--draws-only"),
         ({"fits": {"good": [], "bad": ["formula=pick ~ z"]}}, "bad: "),
         ({"restricted": ["formula=pick ~ x"]}, "the same model"),
