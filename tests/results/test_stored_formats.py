@@ -45,6 +45,7 @@ if __name__ == "__main__":
     root = Path(__file__).parents[2]
     spec = load_spec(root / "configs" / "fishing.yaml", ["data.file=null"])
     fitted = msltool.estimate(spec, pd.read_csv(root / "data" / "fishing.csv"))
-    fitted = fitted.model_copy(update={"tables": {**fitted.tables, "labels": LABELS}})
+    tables = {name: table.head() for name, table in fitted.tables.items()}
+    fitted = fitted.model_copy(update={"tables": {**tables, "labels": LABELS}})
     shutil.rmtree(STORED / f"format{FORMAT}", ignore_errors=True)
     write_result(fitted, dump_spec(spec), STORED / f"format{FORMAT}")
