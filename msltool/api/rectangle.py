@@ -80,7 +80,7 @@ def rectangle_probability(
         log_value[rows], log_error[rows] = found.log_value, found.log_error
         doubtful += (found.effective < min(_FEW_DRAWS, sampler.draws / 4)).sum()
         if derivatives:
-            places = np.ix_(rows, [0, 1, *(kept + 2)], kept)
+            places = np.ix_(rows, np.append([0, 1], kept + 2), kept)
             slopes[places] = found.slopes.reshape(len(rows), -1, len(kept))
     if doubtful and method != "frequency":
         warnings.warn(
@@ -91,7 +91,7 @@ def rectangle_probability(
         )
     with np.errstate(invalid="ignore", over="ignore"):  # no relative error for a value of zero
         numbers = np.exp(log_value), log_value, np.exp(log_error), np.exp(log_error - log_value)
-    fields = [part.reshape(shape) if shape else float(part[0]) for part in numbers]
+    fields: list[Any] = [part.reshape(shape) if shape else float(part[0]) for part in numbers]
     if not derivatives:
         return RectangleProbability(*fields)
     slopes[~possible] = np.nan

@@ -94,5 +94,5 @@ def _correlations(covariance: Floats) -> tuple[Floats, Floats]:
     least = np.linalg.eigvalsh(correlations)[..., 0]
     raise UserError(
         f"cov{_place(least == least.min())} is not positive definite: its correlations have an "
-        f"eigenvalue of {least.min():.3g}. Check them, or drop a variable that the others determine."
+        f"eigenvalue of {least.min():.3g}. Check them, or drop a variable that others determine."
     )

@@ -120,13 +120,16 @@ def test_a_repeated_equation_adds_nothing():
 
 
 def test_a_singular_covariance_of_choices_is_a_normal_outcome():
-    cov = np.eye(4)
-    cov[2, 3] = cov[3, 2] = 0.9
-    result = fit(multinomial(), choices(200, cov, seed=3))
-    assert result.status == 0
-    assert "boundary" in codes(result)
-    errors = result.tables["error_covariance"].to_numpy()[1:, 2:].astype(float)
-    assert np.linalg.eigvalsh(errors)[0] == pytest.approx(0, abs=1e-9)
+    # The true one is singular, so about half of all samples have their maximum at such a one.
+    loadings = np.array([[0, 0], [1.4, 0], [0.7, 1.2], [-0.7, 1.0]])
+    singular = []
+    for seed in range(4):
+        result = fit(multinomial(), choices(200, loadings @ loadings.T, seed), tolerance=0.2)
+        errors = result.tables["error_covariance"].to_numpy()[1:, 2:].astype(float)
+        singular.append(np.linalg.eigvalsh(errors)[0] < 1e-9)
+        assert result.status == 0
+        assert ("boundary" in codes(result)) == singular[-1]
+    assert any(singular)
 
 
 def test_a_variance_of_zero():

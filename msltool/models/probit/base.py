@@ -49,7 +49,7 @@ class Probit(Model[Data]):
         refuse_unidentified(self.spec, self.parameters, self.start(), self.latent, self.events)
 
     def methods(self) -> tuple[Method, ...]:
-        size = self.events.batches[-1].size
+        size: int = self.events.batches[-1].size
         if size == 1:
             return (EXACT,)
         # Mirror images add little to Sobol points, and much to pseudo-random ones.

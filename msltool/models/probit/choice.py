@@ -43,7 +43,7 @@ _START_SD = 0.5  # of each typical size: clear of the flat point at zero
 
 def choice_errors(spec: Spec, alternatives: tuple[str, ...]) -> Errors:
     count, groups = len(alternatives), error_groups(spec, alternatives, "alternative")
-    lags = abs(np.subtract.outer(np.arange(count), np.arange(count)))
+    lags = np.abs(np.arange(count)[:, None] - np.arange(count))
     match spec.errors:
         case "full":
             return Differences(alternatives)

@@ -33,7 +33,7 @@ def refuse_unidentified(
         return  # the estimator explains values that cannot hold together
     count = int(free.sum())
     for every in (False, True):
-        root = np.zeros((count, count))
+        root: Floats = np.zeros((count, count))
         for batch in events.batches:
             rows = rng.integers(len(batch.pairs), size=_SAMPLE * count)
             if every:  # few rectangles may have to show many parameters
@@ -42,7 +42,7 @@ def refuse_unidentified(
             step = max(_ENTRIES_AT_ONCE // (batch.size**2 + latent.size), 1)
             for first in range(0, len(rows), step):
                 slopes = _probes(latent, natural, batch.pairs[rows[first : first + step]], rng)
-                root = np.linalg.qr(np.vstack([root, slopes @ jacobian]), mode="r")
+                root = np.asarray(np.linalg.qr(np.vstack([root, slopes @ jacobian]), mode="r"))
         _, values, axes = np.linalg.svd(root)
         flat = axes[values <= _SINGULAR * max(values[0], 1.0)]
         if not len(flat):

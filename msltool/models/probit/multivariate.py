@@ -23,7 +23,7 @@ _FROM_LOGIT = 1 / 1.7  # the logistic cdf is near the normal at x / 1.7
 
 def equation_errors(spec: Spec, data: EquationData) -> Errors:
     count = len(data.periods)
-    lags = abs(np.subtract.outer(data.period_steps, data.period_steps))
+    lags = np.abs(data.period_steps[:, None] - data.period_steps)
     match spec.errors:
         case "independent":
             return Independent(count)

@@ -19,7 +19,7 @@ _RIDGE = 1e-12  # of each variance, so that a correlation of 1 can be factorised
 def _normal(points: Points, fold: bool = False) -> Floats:
     """(rectangles, size, draws) normal draws, or their absolute values."""
     uniform = points.values.transpose(0, 2, 1, 3).reshape(*points.values.shape[::2], -1)
-    values = np.ascontiguousarray(1 - uniform / 2) if fold else uniform.copy()
+    values = np.array(1 - uniform / 2 if fold else uniform, np.float64, order="C")
     to_normal(values.reshape(-1))
     return values
 

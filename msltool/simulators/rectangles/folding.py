@@ -35,7 +35,7 @@ class Folding(Ghk):
         choose_order(*rectangles, order)
         order, hosts = _with_hosts(covariance, self.ratio, order)
         if (folded := _guests(hosts).any(axis=1)).any():
-            covariance = covariance * (1 + _RIDGE * folded[:, None, None] * np.eye(size))
+            covariance = covariance * (1 + _RIDGE * np.reshape(folded, (-1, 1, 1)) * np.eye(size))
         choose_shift(lower, upper, covariance, order, size - 1, shift)
         shift[:, :-1] *= ~_guests(hosts)[:, 1:]  # its guests' bounds do that work for a host
         return order, shift, hosts
@@ -75,8 +75,8 @@ class Folding(Ghk):
             return plan
         known = np.take_along_axis(_guests(plan[2]), np.argsort(plan[0], axis=1), axis=1)
         stale = (_guests(hosts) & ~np.take_along_axis(known, order, axis=1)).any(axis=1)
-        pairs = zip((order, 0.0, hosts), plan, strict=True)
-        return tuple(np.where(stale[:, None], new, old) for new, old in pairs)
+        pairs = zip((order, np.zeros_like(plan[1]), hosts), plan, strict=True)
+        return tuple(np.where(np.reshape(stale, (-1, 1)), new, old) for new, old in pairs)
 
 
 def _with_hosts(covariance: Floats, ratio: float, order: Ints) -> tuple[Ints, Ints]:
