@@ -15,6 +15,7 @@ from msltool.data.files.delimited import read_text
 from msltool.data.files.dialect import SEPARATORS
 from msltool.data.load import Prepared, Table, prepare, read_table
 from msltool.errors import Notice, UserError
+from msltool.estimators.restore import estimates_of
 from msltool.experiments.generated import is_generated
 from msltool.experiments.inversion import Response
 from msltool.experiments.population import (
@@ -123,7 +124,7 @@ def _truth(
         announce("Drawing at the values in the spec.")
     else:
         fit = obtain_fit(given, frame, settings=settings, out=out)
-        values = {each.name: each.estimate for each in fit.result.parameters} | stated
+        values = estimates_of(fit.result) | stated
         staged = staged if staged and generated else (fit.table, fit.model.data)
         status = fit.result.status
         announce(f"Drawing at the estimates{', but for generate.values' if stated else ''}.")

@@ -2,6 +2,7 @@
 
 import time
 from dataclasses import replace
+from typing import cast
 
 import numpy as np
 
@@ -9,6 +10,7 @@ from msltool import progress
 from msltool.errors import Notice
 from msltool.estimators.assemble import Findings, assemble, number, sampler_fields
 from msltool.estimators.assessment import Assessment, Assessor, finer_nodes, with_nodes
+from msltool.estimators.classical.equations import Equations
 from msltool.estimators.classical.scheme import Scheme, Solved
 from msltool.estimators.covariance import covariance_type, sampling_covariance
 from msltool.estimators.curvature import whitener
@@ -16,6 +18,7 @@ from msltool.estimators.findings import covariance_notices
 from msltool.estimators.identification import identify
 from msltool.estimators.options import is_sized, unused_settings, with_draws
 from msltool.estimators.planning import VALUE_TOLERANCE, draws_needed, power_of_two
+from msltool.estimators.refinement import STD_ERROR_TOLERANCE
 from msltool.results.result import LogLikelihood, Optimisation, Result, Rung, Simulation
 from msltool.types import Floats
 
@@ -56,6 +59,9 @@ def _findings(scheme: Scheme, solved: Solved) -> Findings:
     blank = np.where(still | identification.lost, np.nan, 1.0)
     tau = np.where(active, pooled.tau, np.nan) if pooled else np.full(len(active), np.nan)
     ladder = [Rung(draws=rung.sampler.draws, error=number(rung.error)) for rung in solved.ladder]
+    std_error_error = None
+    if covariance_type(problem) == "hessian":
+        std_error_error = cast(Equations, root.objective.problem).std_error_error
     accurate = is_sized(settings, scheme.method) or assessment.error <= settings.tolerance
     return Findings(
         estimates=parameters.reported(root.internal),
@@ -76,13 +82,14 @@ def _findings(scheme: Scheme, solved: Solved) -> Findings:
             **sampler_fields(root.sampler, scheme.method),
             tolerance=settings.tolerance,
             error=number(error),
+            std_error_error=number(std_error_error),
             replicates=pooled.count - 1 if pooled else 0,
             tau=number(tau[active].max()) if active.any() else None,
             ladder=(*ladder[:-1], Rung(draws=root.sampler.draws, error=number(error))),
         ),
         optimisation=Optimisation(
             iterations=root.iterations,
-            evaluations=scheme.evaluations,
+            evaluations=problem.evaluations,
             remaining_step=number(root.remaining_step),
             smallest_eigenvalue=number(identification.smallest_eigenvalue),
         ),
@@ -96,6 +103,7 @@ def _findings(scheme: Scheme, solved: Solved) -> Findings:
             *(Notice("boundary", pin.edge.message) for pin in root.pins),
             *_accuracy_notices(scheme, solved),
             *covariance_notices(problem, None),
+            *_std_error_notices(std_error_error),
         ),
     )
 
@@ -136,6 +144,16 @@ def _search_notices(scheme: Scheme, solved: Solved) -> list[Notice]:
     return [Notice("not_converged", message)]
 
 
+def _std_error_notices(error: float | None) -> list[Notice]:
+    if error is None or error <= 2 * STD_ERROR_TOLERANCE:
+        return []
+    message = (
+        f"A few outcomes dominate the moments, so the standard errors are uncertain by {error:.0%} "
+        "or more, and the intervals are only a rough guide. `msl` does not have this weakness."
+    )
+    return [Notice("std_error_error", message)]
+
+
 def _accuracy_notices(scheme: Scheme, solved: Solved) -> list[Notice]:
     assessment, tolerance = solved.assessment, scheme.settings.tolerance
     if assessment.error <= tolerance:
@@ -144,7 +162,7 @@ def _accuracy_notices(scheme: Scheme, solved: Solved) -> list[Notice]:
         message = "The equations are not finite on other draws, so their error cannot be measured."
         return [Notice("error_unknown", message)]
     if assessment.size(assessment.variance) <= tolerance / 2:
-        return []  # the rest is a bias that more draws would not cure, and has its own warning
+        return []  # the rest is a bias that more draws would not cure: the scheme warns of it
     noise = [replace(rung, bias=0 * rung.bias) for rung in solved.ladder]
     needed = max(draws_needed(noise, scheme.method, tolerance), 2 * assessment.sampler.draws)
     fact = (

@@ -23,10 +23,11 @@ class Equations(Problem, ABC):
     """
 
     information: Floats  # over the slots that are active in `near`
+    std_error_error: float | None = None  # relative, where simulation leaves one that is known
 
     def __init__(self, problem: Problem, method: Method, near: Optimum) -> None:
         super().__init__(problem.model)
-        self.methods, self.near = {method.name: method}, near
+        self.methods, self.near, self.source = {method.name: method}, near, problem
 
     @abstractmethod
     def terms(self, sampler: Sampler) -> Terms: ...
@@ -46,12 +47,13 @@ class _Sum(Objective):
 
     def __init__(self, equations: Equations, sampler: Sampler) -> None:
         self.problem, self.sampler, self.anchor = equations, sampler, equations.near.internal
+        self._source = equations.source
         with np.errstate(all="ignore"):
             self._terms = equations.terms(sampler)
 
     def __call__(self, internal: Floats) -> Point:
         problem = self.problem
-        problem.evaluations += 1
+        self._source.evaluations += 1
         with np.errstate(all="ignore"):  # trial steps may overflow; they are then refused
             if np.isfinite(problem.parameters.natural(internal)).all():
                 terms = self._terms(internal)

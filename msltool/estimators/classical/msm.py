@@ -1,22 +1,24 @@
 """`msm`: instruments times the gaps between statistics and their simulated means sum to zero."""
 
-from collections.abc import Callable
 from dataclasses import replace
-from typing import Any
+from typing import Any, cast
 
 import numpy as np
 
 from msltool.data.arrays import GroupedData
 from msltool.errors import Notice
+from msltool.estimators.assessment import Assessment
 from msltool.estimators.classical.conclusion import conclude
-from msltool.estimators.classical.equations import Equations, Terms
+from msltool.estimators.classical.equations import Equations
+from msltool.estimators.classical.instruments import MomentEquations
 from msltool.estimators.classical.maximum import require_enough_units
-from msltool.estimators.classical.moments import Expansion, Moments
+from msltool.estimators.classical.moments import Moments
 from msltool.estimators.classical.roots import find_root
 from msltool.estimators.classical.scheme import Scheme, Solved
-from msltool.estimators.climb import Optimum
+from msltool.estimators.climb import Optimum, climb
 from msltool.estimators.covariance import covariance_type
-from msltool.estimators.curvature import outer_product, whitener
+from msltool.estimators.curvature import whitener
+from msltool.estimators.msl import solve
 from msltool.estimators.objective import Problem
 from msltool.estimators.options import allowed_methods
 from msltool.estimators.starts import first_start
@@ -24,14 +26,12 @@ from msltool.models.base import Model
 from msltool.results.checkpoint import Checkpoint
 from msltool.results.result import Result
 from msltool.simulators.sampler import EXACT, Method, Sampler
-from msltool.simulators.sequences import text_key
 from msltool.spec.models import FAMILIES
-from msltool.types import Floats
+from msltool.spec.schema import SimulationSpec
 
 _LEAST_INSTRUMENT_DRAWS = 64  # they are made only twice, and noise in them costs efficiency
-_INSTRUMENTS, _SLOPES = 10**6, 2 * 10**6  # added to a replicate's number, for independent draws
-_UNIT_SAMPLES = 40_000  # behind a simulated variance: a standard error is then within about 1%
-_SAMPLES = 10, 2000  # the fewest and the most whole samples
+_START_PRECISION = 1e-4  # standard errors
+_START_SHARE = 0.25  # of the tolerance: what the start's own error may leave in the estimates
 _UNLIKELY = 9.2  # minus the log of the chance that a sound fit is taken to have wandered: 1e-4
 
 
@@ -95,7 +95,10 @@ class _SimulatedMoments(Scheme):
     def __init__(self, problem: Problem) -> None:
         self.moments = _moments_of(problem.model)
         super().__init__(problem, _chosen(problem.model))
+        self.rough = climb(problem, self.rough.sampler, self.rough, _START_PRECISION)
         self._first_information = self.rough.information
+        self._start_miss = super().assess(self.rough, self.rough.sampler).miss
+        self._inherited, self._restarted = 0.0, False
 
     def sampler(self, draws: int) -> Sampler:
         if self.method.name == "frequency":
@@ -106,7 +109,8 @@ class _SimulatedMoments(Scheme):
         best = _offered(self.problem.model)[0]
         draws = max(sampler.draws, _LEAST_INSTRUMENT_DRAWS) if best.rule == "draws" else 1
         precise = Sampler(best.name, draws, seed=sampler.seed)
-        return _MomentEquations(self.problem, self.method, near, self.moments, precise)
+        final = near is not self.rough
+        return MomentEquations(self.problem, self.method, near, self.moments, precise, final)
 
     def root(self, sampler: Sampler) -> Optimum:
         """The instruments are held during a search, which therefore cannot shrink them."""
@@ -117,6 +121,25 @@ class _SimulatedMoments(Scheme):
             return first  # instruments from where a search has failed would lead further astray
         return find_root(self.opening(sampler, first))
 
+    def assess(self, at: Optimum, sampler: Sampler, first: int = 1) -> Assessment:
+        """The first instruments pass on the start's error, and the second pass on that."""
+        found, equations = super().assess(at, sampler, first), at.objective.problem
+        if at.sampler != sampler or not np.isfinite([found.error, *self._start_miss]).all():
+            return found  # a pilot's, or nothing can be measured
+        follow = cast(MomentEquations, equations).follower(at)
+        bias = follow(follow(self._start_miss[at.active[self.rough.active]]))
+        self._inherited = found.size(np.outer(bias, bias))
+        return replace(found, bias=bias)
+
+    def adjust(self) -> bool:
+        """Start again from the exact maximum, where the rough one's error shows."""
+        if self._restarted or self._inherited <= _START_SHARE * self.settings.tolerance:
+            return False
+        settings = SimulationSpec(seed=self.settings.seed, tolerance=self.settings.tolerance)
+        exact = solve(self.problem, settings, self.rough)
+        self.rough, self._start_miss, self._restarted = exact.optimum, exact.assessment.miss, True
+        return True
+
     def notices(self, solved: Solved) -> list[Notice]:
         notices = []
         if not self.method.consistent:
@@ -125,6 +148,12 @@ class _SimulatedMoments(Scheme):
                 "estimates, by an amount that the simulation error leaves out. Use `auto`."
             )
             notices.append(Notice("approximation", message))
+        if self._inherited > self.settings.tolerance / 2:
+            message = (
+                "The estimates depend on the point at which the instruments were first made, whose "
+                f"own error moves them by about {self._inherited:.2g} standard errors. Use msl."
+            )
+            notices.append(Notice("unstable_instruments", message))
         return notices + self._wandering(solved)
 
     def _wandering(self, solved: Solved) -> list[Notice]:
@@ -145,80 +174,3 @@ class _SimulatedMoments(Scheme):
             "Either the search has wandered, or the model does not fit. Compare with `msl`."
         )
         return [Notice("wandered", message)]
-
-
-class _MomentEquations(Equations):
-    """With the instruments of one point, from draws that the residuals do not use."""
-
-    def __init__(
-        self, problem: Problem, method: Method, near: Optimum, moments: Moments, precise: Sampler
-    ) -> None:
-        super().__init__(problem, method, near)
-        self._moments, self._precise = moments, precise
-        self._natural = self.parameters.natural(near.internal)
-        self._observed = moments.observed(self.model.data.outcome)
-        to_active = self.parameters.natural_jacobian(near.internal)[:, near.active]
-        self._own = self._expansion(_INSTRUMENTS).instruments
-        instruments, apart = self._own @ to_active, self._expansion(_SLOPES)
-        # The slope takes other draws again: noise that it shared would pass for information.
-        slope = (instruments * self.weights[moments.unit, None]).T @ apart.slopes @ to_active
-        axes = whitener(self._variance(instruments, apart.means))
-        self.information = (slope.T @ axes) @ (axes.T @ slope)
-        self._to_slots = np.zeros((len(self._natural), len(near.active)))
-        self._to_slots[:, near.active] = to_active @ axes @ (axes.T @ slope)
-
-    def _expansion(self, replicate: int) -> Expansion:
-        with np.errstate(all="ignore"):
-            found = self._moments.expansion(
-                replace(self._precise, replicate=replicate), self._natural
-            )
-        if not all(np.isfinite(part).all() for part in found):
-            raise self.model.spec.error(
-                "estimation.method",
-                "the moments overflow, or have no slope, at the estimates. Use msl or two_step.",
-            )
-        return found
-
-    def _variance(self, instruments: Floats, means: Floats) -> Floats:
-        """Of the equations under the model: from samples of it, unless a unit has one outcome."""
-        moments, weights = self._moments, self.weights
-        centres = moments.by_unit(instruments * means[:, None])
-        if moments.exclusive:
-            return outer_product(instruments - centres[moments.unit], means * weights[moments.unit])
-        count = int(np.clip(_UNIT_SAMPLES / len(weights), *_SAMPLES))
-        rng = _stream(self._precise, "variance")
-        variance = np.zeros((instruments.shape[1],) * 2)
-        for _ in range(count):
-            observed = moments.observed(self.model.draw_outcomes(self._natural, rng))
-            terms = moments.by_unit(instruments * observed[:, None]) - centres
-            variance += outer_product(terms, weights / count)
-        return variance
-
-    def terms(self, sampler: Sampler) -> Terms:
-        moments, raw = self._moments, self._own
-        if sampler.replicate and self._precise.method != "exact":
-            raw = self._expansion(_INSTRUMENTS + sampler.replicate).instruments
-        instruments = raw @ self._to_slots
-        frequency = sampler.method == "frequency"
-        means = self._frequencies(sampler) if frequency else moments.means(sampler, self._natural)
-
-        def evaluate(internal: Floats) -> Floats:
-            residuals = self._observed - means(self.parameters.natural(internal))
-            return moments.by_unit(instruments * residuals[:, None])
-
-        return evaluate
-
-    def _frequencies(self, sampler: Sampler) -> Callable[[Floats], Floats]:
-        """The statistics of samples from the model itself, with the same errors at any point."""
-
-        def simulate(natural: Floats) -> Floats:
-            rng, total = _stream(sampler, "frequency"), np.zeros(len(self._observed))
-            for _ in range(sampler.draws):
-                total += self._moments.observed(self.model.draw_outcomes(natural, rng))
-            return total / sampler.draws
-
-        return simulate
-
-
-def _stream(sampler: Sampler, purpose: str) -> np.random.Generator:
-    return np.random.default_rng([sampler.seed, sampler.replicate, int(text_key(purpose))])

@@ -56,8 +56,8 @@ class Pairs(Moments):
         return lambda natural: powers(self._normals(natural))[..., 0].ravel()
 
     def expansion(self, sampler: Sampler, natural: Floats) -> Expansion:
-        every = product(range(self._highest + 1), repeat=2)
-        needed = [order for order in every if 0 < sum(order) <= 4]
+        each = range(self._highest + 1)
+        needed = [(a, b) for a in each for b in each if 0 < a + b <= 4]
         normals, count = self._normals(natural), len(self._orders)
         orders = list(dict.fromkeys([*self._orders, *needed]))
         found = self._powers(sampler, orders, slopes=True)(normals)

@@ -76,7 +76,7 @@ class _Search:
                 nudged = (self.moved(point, _DIFFERENCE * axis) for axis in identity)
                 changes = np.array([self.left(point) - self.left(each) for each in nudged])
                 slope, failures, measured = np.nan_to_num(changes.T) / _DIFFERENCE, 0, True
-            newton = np.linalg.lstsq(slope, self.left(point))[0]
+            newton = np.asarray(np.linalg.lstsq(slope, self.left(point))[0], float)
             step = self.within_reach(newton) * _SHORTER**failures
             trial = self.moved(point, step)
             if np.isfinite(trial.value) and step.any():

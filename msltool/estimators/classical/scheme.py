@@ -12,11 +12,13 @@ from msltool.estimators.climb import Optimum
 from msltool.estimators.objective import Problem
 from msltool.estimators.options import is_sized, samplers
 from msltool.estimators.planning import LEAST_DRAWS, is_enough, next_sampler
+from msltool.estimators.replicates import replicate_count
 from msltool.estimators.starts import rough_fit
 from msltool.simulators.sampler import Method, Sampler
 
 _SAFE = 0.5  # standard errors of noise, within which a root is near the rough fit
 _PILOT = 1000  # replicates are numbered apart from those that will judge the root
+_LEAST_REPLICATES = 4
 _SOLVED = 0.02  # standard errors, as for a maximum
 _JUMPS = 0.5  # of the noise in equations that jump: what may be left of them at a root
 _DOUBTFUL_RUNGS = 2  # a failure that more draws do not cure twice is the model's own
@@ -45,8 +47,7 @@ class Scheme(ABC):
     def __init__(self, problem: Problem, method: Method) -> None:
         self.problem, self.method = problem, method
         self.settings = problem.model.spec.simulation
-        self.rough, self.start_values = rough_fit(problem, None, lambda point: None)
-        self._made: list[Equations] = []
+        self.rough = rough_fit(problem, None, lambda point: None)[0]
 
     @abstractmethod
     def equations(self, sampler: Sampler, near: Optimum) -> Equations: ...
@@ -58,7 +59,9 @@ class Scheme(ABC):
         return find_root(self.opening(sampler, self.rough))
 
     def assess(self, at: Optimum, sampler: Sampler, first: int = 1) -> Assessment:
-        return Assessor(at.objective.problem, at)(sampler, first=first)
+        # A sum has no bias to look for, so half as many replicates will do as for a likelihood.
+        count = max(replicate_count(self.problem) // 2, _LEAST_REPLICATES)
+        return Assessor(at.objective.problem, at)(sampler, count, first)
 
     def adjust(self) -> bool:
         """Change a setting other than the draws, if the last assessment calls for that."""
@@ -70,13 +73,8 @@ class Scheme(ABC):
     def notices(self, solved: Solved) -> list[Notice]:
         return []
 
-    @property
-    def evaluations(self) -> int:
-        return self.problem.evaluations + sum(each.evaluations for each in self._made)
-
     def opening(self, sampler: Sampler, near: Optimum) -> Optimum:
-        self._made.append(self.equations(sampler, near))
-        return self._made[-1].opening(sampler)
+        return self.equations(sampler, near).opening(sampler)
 
     def solve(self) -> Solved:
         settings, method = self.settings, self.method
@@ -102,7 +100,8 @@ class Scheme(ABC):
 
     def _first_sampler(self, sized: bool) -> tuple[Sampler, list[Assessment]]:
         """Under `auto`, pilots at the rough fit find draws enough for a search to be safe."""
-        settings, ladder = self.settings, []
+        settings = self.settings
+        ladder: list[Assessment] = []
         if sized:
             return self.sampler(1 if settings.draws == "auto" else settings.draws), []
         sampler = self.sampler(min(LEAST_DRAWS, settings.max_draws))
