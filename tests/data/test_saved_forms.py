@@ -118,6 +118,7 @@ FORMS = {
     "cyrillic code page": lambda t: text(
         spelt(t, "label", lambda word: "вид " + word.replace("é", "э"))
     ).encode("cp1251"),
+    "one row in another encoding": lambda t: text(t).encode().replace("é".encode(), b"\xe9", 1),
     "chinese labels": lambda t: text(spelt(t, "label", "交通{}".format)),
     "decomposed accents in one row": lambda t: text(t).replace("é", "e\u0301", 1),
     "crlf": lambda t: text(t, lineterminator="\r\n"),

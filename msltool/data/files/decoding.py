@@ -34,9 +34,12 @@ def as_utf8(raw: bytes, spec: Spec, name: str) -> tuple[bytes, str, bool]:
                     f"{name}, line {line}: this is not {encoding} text. Set data.encoding to the "
                     "file's encoding, or save it as UTF-8."
                 ) from None
-            encoding, guessed = _code_page(raw, start, spec)
-            # Bytes that the page leaves undefined stay distinct, and so do labels that hold them.
-            text = raw.decode(encoding, errors="backslashreplace")
+            if mended := _mostly_utf8(raw):
+                text, encoding, guessed = mended, "utf-8 with some cp1252", True
+            else:
+                encoding, guessed = _code_page(raw, start, spec)
+                # Bytes that the page leaves undefined stay distinct, and so do their labels.
+                text = raw.decode(encoding, errors="backslashreplace")
         raw = text.lstrip("\ufeff").encode(errors="backslashreplace")
     raw = raw.rstrip(b"\x1a\0")
     if (zero := raw.find(b"\0")) >= 0:
@@ -60,6 +63,20 @@ def _known(spec: Spec, encoding: str) -> str:
         pass
     raise spec.error(
         "data.encoding", f'"{encoding}" is not an encoding. Try utf-8, utf-16, cp1252 or cp1251.'
+    )
+
+
+def _mostly_utf8(raw: bytes) -> str | None:
+    """UTF-8 into which a few bytes of Windows text were pasted."""
+    text = raw.decode(errors="surrogateescape")
+    foreign = len(text) - len(text.encode("ascii", errors="ignore"))
+    stray = len(raw) - len(text.encode(errors="ignore"))
+    if 10 * stray > foreign:  # in Asian code pages many pairs of bytes are UTF-8 by chance
+        return None
+    return re.sub(
+        "[\udc80-\udcff]",
+        lambda byte: bytes([ord(byte[0]) - 0xDC00]).decode("cp1252", errors="backslashreplace"),
+        text,
     )
 
 
