@@ -25,7 +25,8 @@ def _normal(points: Points, fold: bool = False) -> Floats:
 
 
 def _factor(covariance: Floats) -> Floats:
-    return np.linalg.cholesky(covariance * (1 + _RIDGE * np.eye(covariance.shape[1])))
+    ridged = covariance * (1 + _RIDGE * np.eye(covariance.shape[1]))
+    return np.asarray(np.linalg.cholesky(ridged), np.float64)
 
 
 def _sum_terms(log_terms: Floats, points: Points) -> tuple[Floats, Floats, Floats]:
