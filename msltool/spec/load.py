@@ -9,15 +9,15 @@ from typing import Any
 from msltool.errors import UserError, did_you_mean
 from msltool.spec.origins import Origins
 from msltool.spec.schema import Spec
-from msltool.spec.validation import validate
+from msltool.spec.validation import named_maps, validate
 from msltool.spec.yaml_text import MAX_DEPTH, MAX_VALUES, dump_yaml, parse_yaml, read_yaml
 
 MAX_CHAIN = 32  # specs that extend one another
 
 _URL = re.compile(r"[A-Za-z][A-Za-z0-9+.-]+://")
-# Under these keys the rest of a dotted key is one name, whatever dots it holds.
-_NAMED = ("random", "start", "fix", "tests", "data.define", "data.alternatives")
-_TEXT_KEYS = re.compile(r"formula|data\.(file|separator|decimal|where|define\..*)|tests\..*")
+_TEXT_KEYS = re.compile(
+    r"formula|data\.(file|separator|decimal|where)|(data\.define|tests|generate\.columns)\..*"
+)
 _SETTING = re.compile(r"((?:`[^`]*+`|\[[^\]]*+\]|\([^)]*+\)|[^=])++)=(.*)", re.DOTALL)
 
 
@@ -163,7 +163,7 @@ def _apply(setting: str, plain: dict[str, Any], origins: Origins) -> None:
     if key == "extends":
         raise UserError("--set extends: this key can stand only in a spec file.")
     parts = key.split(".", MAX_DEPTH)
-    for prefix in _NAMED:
+    for prefix in named_maps():  # under these, the rest is one name, whatever dots it holds
         if key.startswith(f"{prefix}."):
             parts = [*prefix.split("."), key[len(prefix) + 1 :].strip("`'\"")]
     key = ".".join(parts)

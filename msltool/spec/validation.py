@@ -111,6 +111,14 @@ def _sections(kind: Any = Spec, key: str = "") -> Iterator[tuple[str, type[Secti
             yield from _sections(field.annotation, f"{key}.{field.alias or name}".lstrip("."))
 
 
+def named_maps() -> Iterator[str]:
+    """The dotted keys whose own keys are names of the user's, such as `fix`."""
+    for path, owner in _sections():
+        for name, field in owner.model_fields.items():
+            if dict in map(get_origin, (field.annotation, *get_args(field.annotation))):
+                yield f"{path}.{name}".lstrip(".")
+
+
 def _nearest_key(key: str, name: str) -> str:
     section = key.removesuffix(name).removesuffix(".")
     keys: dict[str, list[str]] = {"": ["extends"]}

@@ -125,3 +125,11 @@ def test_settings_take_dotted_keys_and_yaml_values():
     assert (spec.data.where, spec.data.file) == ("a == 'x: y'", str(Path("here.csv").resolve()))
     with pytest.raises(UserError, match=r"--set simulation\.seed: -1 is not allowed"):
         load_spec("sub/spec.yaml", ["simulation.seed=-1"])
+
+
+def test_a_name_with_dots_stays_whole_in_any_section():
+    settings = ["generate.values.a[T.b]=1", "estimation.posterior.priors.a[T.b]=normal(0, 1)"]
+    settings += ["data.alternatives={a: 1}", "data.alternatives.b.c=2", "estimation.method=gibbs"]
+    spec = load_spec(saved(SPEC), settings)
+    assert [*spec.generate.values] == [*spec.estimation.posterior.priors] == ["a[T.b]"]
+    assert spec.data.alternatives == {"a": "1", "b.c": "2"}
