@@ -1,12 +1,12 @@
 """The bases of everything that msltool returns and stores."""
 
-import html
 import json
 from abc import abstractmethod
 
 from pydantic import BaseModel, ConfigDict
 
 from msltool.results.layout import Block, plain_text
+from msltool.results.markup import html_text
 
 
 class Record(BaseModel):
@@ -37,4 +37,4 @@ class Document(Record):
         return self.summary()
 
     def _repr_html_(self) -> str:
-        return f"<pre>{html.escape(self.summary())}</pre>"
+        return html_text(self.blocks())

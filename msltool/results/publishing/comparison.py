@@ -1,0 +1,182 @@
+"""Models side by side."""
+
+from collections.abc import Callable, Sequence
+
+import pandas as pd
+from pydantic import Field
+
+from msltool.errors import Notice, UserError, did_you_mean
+from msltool.results.csv_text import to_csv
+from msltool.results.layout import Block, Grid, Paragraph, decimals, number
+from msltool.results.markup import html_text
+from msltool.results.publishing.typesetting import latex_table, markdown_table
+from msltool.results.records import Document, Record
+from msltool.results.result import LogLikelihood, Parameter, Result
+from msltool.results.summary import ERROR_DIGITS
+
+EXTENSIONS = {"text": "txt", "markdown": "md", "csv": "csv", "latex": "tex", "html": "html"}
+_STAR_LEVELS = (0.1, 0.05, 0.01)
+_UNTRUSTED = "NOT TO BE TRUSTED"
+
+
+class Column(Record):
+    """One model. The fields are those of its result."""
+
+    name: str
+    model: str
+    estimator: str
+    covariance_type: str
+    status: int
+    parameters: tuple[Parameter, ...]
+    n_observations: int
+    n_units: int
+    n_parameters: int
+    log_likelihood: LogLikelihood
+    aic: float | None
+    bic: float | None
+    draws: int
+    simulation_error: float | None  # of the worst combination, in its standard errors
+
+    @classmethod
+    def of(cls, name: str, result: Result) -> "Column":
+        shared = {key: value for key, value in result if key in cls.model_fields}
+        return cls(name=name, simulation_error=result.simulation.error, **shared)
+
+
+def _count(value: float | None) -> str:
+    return f"{value:,}"
+
+
+# A row's label, its value, and how that is printed.
+_STATISTICS: list[tuple[str, Callable[[Column], float | None], Callable[[float | None], str]]] = [
+    ("Observations", lambda column: column.n_observations, _count),
+    ("Independent units", lambda column: column.n_units, _count),
+    ("Parameters", lambda column: column.n_parameters, _count),
+    ("Log-likelihood", lambda column: column.log_likelihood.value, decimals),
+    ("AIC", lambda column: column.aic, decimals),
+    ("BIC", lambda column: column.bic, decimals),
+    ("Points a unit", lambda column: column.draws, _count),
+    ("Simulation error", lambda column: column.simulation_error, lambda e: number(e, ERROR_DIGITS)),
+]
+
+
+class Comparison(Document):
+    """`status` is 3 where one of the fits is not to be trusted."""
+
+    models: tuple[Column, ...]
+    status: int
+    warnings: tuple[Notice, ...] = ()
+    digits: int = Field(default=3, exclude=True)
+    stars: bool = Field(default=False, exclude=True)
+
+    @property
+    def frame(self) -> pd.DataFrame:
+        """A row for each parameter and statistic; two columns for each model. Nothing is rounded."""
+        names, columns = self._names(), {}
+        for model in self.models:
+            own = {parameter.name: parameter for parameter in model.parameters}
+            estimates = [own[name].estimate if name in own else None for name in names]
+            errors = [own[name].std_error if name in own else None for name in names]
+            statistics = [value(model) for _, value, _ in _STATISTICS]
+            columns[model.name] = [*estimates, *statistics, model.status]
+            columns[f"{model.name} std_error"] = [*errors, *[None] * (len(statistics) + 1)]
+        labels = [*names, *(label for label, _, _ in _STATISTICS), "Status"]
+        return pd.DataFrame(columns, pd.Index(labels, name="name"), dtype=float)
+
+    def render(self, format: str = "text") -> str:
+        """The table as `text`, `markdown`, `csv`, `latex` (booktabs) or `html`."""
+        check_format(format)
+        header, sections, notes = self._header(), self._sections(), self._notes()
+        match format:
+            case "markdown":
+                return markdown_table(header, [row for rows in sections for row in rows], notes)
+            case "latex":
+                return latex_table(header, sections, notes)
+            case "csv":
+                return to_csv(self.frame.reset_index(allow_duplicates=True))
+            case "html":
+                return html_text(self.blocks())
+        return self.summary()
+
+    def blocks(self) -> list[Block]:
+        estimates, statistics = self._sections()
+        if self.stars:  # the digits line up, and the stars hang to their right
+            estimates = [[label, *map(_hanging, cells)] for label, *cells in estimates]
+        rows = [*estimates, [""] * len(self._header()), *statistics]
+        return [Grid(self._header(), rows), Paragraph(" ".join(self._notes()))]
+
+    def _header(self) -> list[str]:
+        return ["", *(model.name for model in self.models)]
+
+    def _names(self) -> list[str]:
+        """Each model's own order, with a name that is new placed after the one it follows there."""
+        names: list[str] = []
+        for model in self.models:
+            at = 0
+            for parameter in model.parameters:
+                if parameter.name not in names:
+                    names.insert(at, parameter.name)
+                at = names.index(parameter.name) + 1
+        return names
+
+    def _sections(self) -> tuple[list[list[str]], list[list[str]]]:
+        own = [{p.name: p for p in model.parameters} for model in self.models]
+        estimates = []
+        for name in self._names():
+            pairs = [self._cells(each[name]) if name in each else ("", "") for each in own]
+            estimates += [[name, *(pair[0] for pair in pairs)], ["", *(pair[1] for pair in pairs)]]
+        statistics = [
+            [label, *(shown(value(model)) for model in self.models)]
+            for label, value, shown in _STATISTICS
+        ]
+        for label, words, usual in (
+            ("Estimator", [model.estimator for model in self.models], "msl"),
+            ("Standard errors", [model.covariance_type for model in self.models], "hessian"),
+            ("Status", [_UNTRUSTED if model.status else "" for model in self.models], ""),
+        ):
+            if set(words) != {usual}:
+                statistics.append([label, *words])
+        return estimates, statistics
+
+    def _cells(self, parameter: Parameter) -> tuple[str, str]:
+        p = parameter.p_value
+        marks = sum(p < level for level in _STAR_LEVELS) if self.stars and p is not None else 0
+        error = number(parameter.std_error, self.digits)
+        if parameter.std_error is None:
+            error = "fixed" if parameter.fixed else "boundary" if parameter.boundary else error
+        return number(parameter.estimate, self.digits) + "*" * marks, f"({error})"
+
+    def _notes(self) -> list[str]:
+        notes = [
+            "Standard errors in parentheses.",
+            "Simulation error: the largest, in standard errors.",
+        ]
+        if any(model.covariance_type == "posterior" for model in self.models):
+            notes.append("Posterior: means and standard deviations.")
+        return notes + ["Significance: * 10%, ** 5%, *** 1%."] * self.stars
+
+
+def _hanging(cell: str) -> str:
+    return cell + " " * (len(_STAR_LEVELS) - cell.count("*") - cell.count(")"))
+
+
+def check_format(name: str) -> None:
+    if name not in EXTENSIONS:
+        raise UserError(f'format: there is no "{name}". {did_you_mean(name, list(EXTENSIONS))}')
+
+
+def compare(named: Sequence[tuple[str, Result]], digits: int, stars: bool) -> Comparison:
+    results, warnings = [result for _, result in named], []
+    if len({(result.data.sha256, result.n_observations) for result in results}) > 1:
+        message = (
+            "These models were fitted on different files or numbers of observations. Their "
+            "log-likelihoods, AIC and BIC compare only if the outcomes are the same."
+        )
+        warnings.append(Notice("different_data", message))
+    return Comparison(
+        models=tuple(Column.of(*pair) for pair in named),
+        status=max(result.status for result in results),
+        warnings=tuple(warnings),
+        digits=digits,
+        stars=stars,
+    )

@@ -1,0 +1,23 @@
+"""What a report shows that a stored result does not hold."""
+
+from dataclasses import dataclass
+
+from msltool.results.result import Rung
+from msltool.types import Floats
+
+
+@dataclass(frozen=True)
+class Density:
+    """Of one random coefficient over people."""
+
+    name: str
+    values: Floats
+    heights: Floats
+    at_zero: float = 0.0  # the share that censoring puts there
+
+
+@dataclass(frozen=True)
+class Evidence:
+    ladder: tuple[Rung, ...]
+    effective_draws: Floats | None  # of each unit
+    densities: tuple[Density, ...]
