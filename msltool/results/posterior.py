@@ -25,7 +25,7 @@ class Posterior(Record):
     acceptance: float | None  # the share of the proposals; None for Gibbs sampling
     r_hat: float | None  # the largest
     effective_draws: float | None  # the fewest
-    # The two parts of `simulation.error`, in posterior standard deviations of the worst combination.
+    # The two parts of `simulation.error`, each for its own worst combination.
     chain_error: float | None
     likelihood_error: float | None
     parameters: tuple[Marginal, ...]

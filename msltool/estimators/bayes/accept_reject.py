@@ -30,7 +30,7 @@ def validate(model: Model[Any]) -> None:
 
 
 def estimate(model: Model[Any], checkpoint: Checkpoint | None) -> Result:
-    setting, chains = prepare(model, checkpoint), model.spec.estimation.posterior.chains
+    setting, chains = prepare(model), model.spec.estimation.posterior.chains
     pilot = Proposals(setting)
     target, error = settle_points(setting.target, pilot.tune())
     pilot.move_to(target)
@@ -50,8 +50,8 @@ def estimate(model: Model[Any], checkpoint: Checkpoint | None) -> Result:
     if len(accepted) < _FEWEST * chains:
         raise model.spec.error(
             "estimation.method",
-            f"accept_reject kept {len(accepted)} of {envelopes.proposed:,} proposals: this posterior "
-            "has too many parameters or too odd a shape for an envelope. Use metropolis.",
+            f"accept_reject kept {len(accepted)} of {envelopes.proposed:,} proposals: the "
+            "posterior has too many parameters or too odd a shape for it. Use metropolis.",
         )
     draws = accepted[: len(accepted) // chains * chains].reshape(chains, -1, accepted.shape[1])
     found = diagnose(draws[..., model.parameters.free], independent=True)

@@ -11,22 +11,27 @@ from msltool.models.parameters import ParameterMap
 from msltool.types import Floats
 
 _MARGIN = 0.02  # of a range: how far inside it a start at its edge is put
+_KNEE = 0.2  # of a standard deviation's estimate: below it, the coordinate is a logarithm
+_LEAST_ESTIMATE = 0.1  # of its typical size
 _WHOLE_RANGE = (-1.0, 1.0)
 
 
 class Coordinates:
-    """A half line is a logarithm, an interval a tanh, and a correlation matrix its partial ones.
+    """An interval is a tanh, and a correlation matrix is its partial correlations.
 
+    A half line is logarithmic far above the `estimates` and very near zero, and straight between. A
+    plain logarithm would stretch a posterior that reaches zero into a tail that chains seldom see.
     A matrix with a fixed or bounded correlation is taken entry by entry, and may come out invalid.
     """
 
-    def __init__(self, parameters: ParameterMap, priors: Priors) -> None:
+    def __init__(self, parameters: ParameterMap, priors: Priors, estimates: Floats) -> None:
         self._free = free = np.flatnonzero(parameters.free)
         self._fixed = np.array([parameters.fixed.get(name, 0.0) for name in parameters.names])
         low, high = priors.support
         self._low, self._high, self._typical = low[free], high[free], priors.typical[free]
         self._interval = np.isfinite(self._high)
         self._half_line = np.isfinite(self._low) & ~self._interval
+        self._sizes = np.maximum(estimates[free] - self._low, _LEAST_ESTIMATE * self._typical)
         self._groups = [
             group
             for group in correlation_groups(parameters)
@@ -39,13 +44,15 @@ class Coordinates:
         """For each row: all the reported values, and the log Jacobian up to a constant."""
         low, high, values = self._low, self._high, np.tile(self._fixed, (len(z), 1))
         with np.errstate(all="ignore"):
-            unbounded = np.where(
-                self._half_line, low + self._typical * np.exp(z), self._typical * z
-            )
+            stretched = _KNEE * np.logaddexp(0, z)
+            above = low + self._sizes * np.expm1(stretched)
+            unbounded = np.where(self._half_line, above, self._typical * z)
             within = low + (high - low) * (1 + np.tanh(z)) / 2
             values[:, self._free] = np.where(self._interval, within, unbounded)
             log_slopes = -2 * np.logaddexp(z, -z)
-            log_jacobian = z @ self._half_line + log_slopes @ self._interval
+            log_jacobian = (
+                stretched - np.logaddexp(0, -z)
+            ) @ self._half_line + log_slopes @ self._interval
             for group in self._groups:
                 rows, columns = np.tril_indices_from(group, -1)
                 partial = np.tile(np.eye(len(group)), (len(z), 1, 1))
@@ -68,6 +75,7 @@ class Coordinates:
         x, low, high = values[self._free], self._low, self._high
         with np.errstate(all="ignore"):
             share = np.clip((x - low) / (high - low), _MARGIN, 1 - _MARGIN)
-            above = np.log(np.maximum((x - low) / self._typical, _MARGIN))
+            stretched = np.log1p(np.maximum((x - low) / self._sizes, _KNEE))
+            above = np.log(np.expm1(stretched / _KNEE))
             unbounded = np.where(self._half_line, above, x / self._typical)
             return np.where(self._interval, np.arctanh(2 * share - 1), unbounded)

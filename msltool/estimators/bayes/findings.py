@@ -17,7 +17,6 @@ from msltool.results.result import LogLikelihood, Optimisation, Parameter, Resul
 from msltool.types import Bools, Floats
 
 _PROBABILITIES = (0.025, 0.05, 0.25, 0.5, 0.75, 0.95, 0.975)
-_LONGER = "Raise estimation.posterior.max_iterations"
 
 
 def posterior_result(
@@ -29,7 +28,7 @@ def posterior_result(
     means = np.where(free, flat.mean(axis=0), flat[0])
     internal, method = _valid_centre(setting, means), target.problem.method(target.sampler)
     chain_notices, total = _chain_notices(setting, sample, goal), np.hypot(found.error, error.size)
-    missed = not total <= settings.tolerance and not error.size <= settings.tolerance / 2**0.5
+    missed = not total <= settings.tolerance and not error.leaves_room(settings.tolerance)
     unknown = np.full(len(free), np.nan)
     findings = Findings(
         estimates=means,
@@ -145,8 +144,9 @@ def _draws_table(setting: Setting, sample: Sample) -> pd.DataFrame:
 
 def _chain_notices(setting: Setting, sample: Sample, goal: Goal) -> list[Notice]:
     found, names = sample.diagnostics, np.array(list(setting.target.priors.each))
-    other = "gibbs" if setting.model.spec.estimation.method == "metropolis" else "metropolis"
-    remedy = f"{_LONGER}, give tighter priors, or try {other}."
+    remedy = (
+        "Raise estimation.posterior.max_iterations, give tighter priors, or try another method."
+    )
     if not sample.independent and (apart := ~(found.r_hat <= AGREEMENT)).any():
         message = (
             f"After {sample.iterations:,} iterations the chains disagree about "
@@ -156,8 +156,9 @@ def _chain_notices(setting: Setting, sample: Sample, goal: Goal) -> list[Notice]
         return [Notice("chains_disagree", message)]
     if found.error <= goal.error and found.effective >= goal.effective:
         return []
+    effective = min(found.effective, found.error**-2)
     message = (
-        f"{sample.iterations:,} iterations a chain gave {min(found.effective, found.error**-2):.0f} "
+        f"{sample.iterations:,} iterations a chain gave {effective:.0f} "
         f"effective draws, and {goal.draws:,} are needed. {remedy}"
     )
     return [Notice("too_few_effective_draws", message)]
@@ -176,7 +177,7 @@ def _likelihood_notice(setting: Setting, error: LikelihoodError) -> Notice:
         )
         return Notice("degenerate_weights", message)
     message = (
-        f"With {sampler.draws} points a unit, the simulated likelihood moves the posterior by about "
+        f"With {sampler.draws} points a unit, the simulated likelihood moves the posterior by "
         f"{error.size:.2g} standard deviations; the tolerance is {settings.tolerance:g}. It takes "
         f"more points. {remedy}"
     )

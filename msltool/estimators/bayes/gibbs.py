@@ -1,6 +1,6 @@
 """`gibbs`: chains that draw the latent values and random effects too, and so need no integral."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from importlib import import_module
 from typing import Any
 
@@ -20,13 +20,15 @@ from msltool.models.base import Model
 from msltool.results.checkpoint import Checkpoint
 from msltool.results.result import Result
 from msltool.threads import run_tasks
-from msltool.types import Floats
+from msltool.types import Floats, Ints
 
 _USUAL_LIMIT = 500_000  # iterations a chain
 _FIRST = 1000
 _SETTLING = 100  # iterations in which the latent values and effects adapt to a chain's start
 _TASK_WORK = 5e7  # about a tenth of a second, so that Ctrl-C is felt
 _WINDOW = 4  # posterior standard deviations
+_PILOTS, _PILOT_DRAWS, _PILOT_LAG = 2, 60, 5  # to find the directions in which a chain is slow
+_JUMP = 1.3  # its usual length, in posterior standard deviations
 _MOST_TRIALS = 10**7  # each has a latent value in every chain
 _INSTEAD = "Use metropolis, which draws from the same posterior."
 _MODULES = {
@@ -58,13 +60,26 @@ def validate(model: Model[Any]) -> None:
 
 
 def estimate(model: Model[Any], checkpoint: Checkpoint | None) -> Result:
-    setting = prepare(model, checkpoint)
+    setting = prepare(model)
     module = import_module(f"{__package__}.augmented.{_MODULES.get(model.spec.model, 'probit')}")
     chains = _Chains(setting, module.augment(model))
     goal = Goal.of(model, model.spec.simulation.tolerance, _USUAL_LIMIT)
-    sample = run_chains(model, chains.advance, goal, _SETTLING, _FIRST)
+    sample = run_chains(model, chains.advance, goal, chains.tuned, _FIRST)
     none = LikelihoodError(0.0, np.zeros_like(sample.diagnostics.covariance))
     return posterior_result(setting, sample, goal, none)
+
+
+def _jumps(pilot: Floats, axes: Floats, jumping: Ints) -> Floats:
+    """Axes for the jumps, each the longer the more slowly the chains move along it."""
+    width, pilot, axes = pilot.shape[2], pilot[..., jumping], axes[:, jumping]
+    spread = np.atleast_2d(np.cov(pilot.reshape(-1, len(jumping)).T))
+    root = np.linalg.cholesky((spread + axes.T @ axes) / 2)
+    moves = np.linalg.solve(root, np.diff(pilot, axis=1).reshape(-1, len(jumping)).T)
+    speeds, turn = np.linalg.eigh(moves @ moves.T)
+    shares = 1 / np.maximum(speeds, 1e-6 * speeds.max())
+    jumps = np.zeros((len(jumping), width))
+    jumps[:, jumping] = (_JUMP * np.sqrt(shares / shares.sum()) * (root @ turn)).T
+    return jumps
 
 
 @dataclass(frozen=True)
@@ -78,10 +93,11 @@ class _Chains:
     def __init__(self, setting: Setting, augmented: Augmented) -> None:
         target, shape = setting.target, setting.shape
         self._augmented, self._priors = augmented, target.priors.table
-        ends = [
+        ahead, behind = (
             target.coordinates.reported(shape.centre + side * shape.axes.T)[0] for side in (1, -1)
-        ]
-        self._widths = _WINDOW * np.linalg.norm(ends[0] - ends[1], axis=0) / 2
+        )
+        axes = (ahead - behind) / 2
+        self._widths = _WINDOW * np.linalg.norm(axes, axis=0)
         self._chains = [
             _Chain(
                 tuple(part.copy() for part in augmented.state),
@@ -93,6 +109,11 @@ class _Chains:
         progress.step("Starting the chains")
         self._iterate(self._chains[0], 0, True)  # compiled here, Ctrl-C can stop it
         self.advance(1, _SETTLING, settling=True)
+        self.tuned = _SETTLING
+        for _ in range(_PILOTS if len(augmented.jumping) else 0):
+            jumps = _jumps(self.advance(_PILOT_DRAWS, _PILOT_LAG), axes, augmented.jumping)
+            self._augmented = replace(augmented, arrays=augmented.arrays._replace(axes=jumps))
+            self.tuned += _PILOT_DRAWS * _PILOT_LAG
 
     def advance(self, draws: int, thinning: int, settling: bool = False) -> Floats:
         most, kept = int(np.clip(_TASK_WORK / self._augmented.work, 1, 10_000)), []

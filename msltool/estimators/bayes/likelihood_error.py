@@ -1,7 +1,7 @@
 """How far the simulated likelihood moves the posterior mean, and the points that make it little.
 
-An error e(z) in the log-likelihood moves the mean by Cov(z, e), which is about Cov(z) times the mean
-slope of e. The slope's mean square over posterior draws bounds that, tails included.
+An error e(z) in the log-likelihood moves the mean by Cov(z, e), which is about Cov(z) times
+e's mean slope. The slope's mean square over posterior draws bounds that, tails included.
 """
 
 from collections.abc import Sequence
@@ -20,6 +20,7 @@ from msltool.simulators.sampler import Sampler
 from msltool.types import Floats
 
 SHARE = 0.7  # of the tolerance: half its square, which makes points times iterations least
+_MOST_SHARE = 0.9  # up to which longer chains make up for points that cannot be raised
 _PLACES = 16
 _REPLICATES = 4  # at each place
 _FIRST_REPLICATE = 2000  # clear of those that chose the sampler
@@ -36,9 +37,12 @@ class LikelihoodError:
     mean_square: Floats  # (free, free) on the reported scale
     ladder: tuple[Rung, ...] = ()
 
+    def leaves_room(self, tolerance: float) -> bool:
+        return self.size <= _MOST_SHARE * tolerance
+
     def chain_error(self, tolerance: float) -> float:
         """What is left of the tolerance for the chains."""
-        used = self.size if self.size < SHARE * tolerance else SHARE * tolerance
+        used = self.size if self.leaves_room(tolerance) else SHARE * tolerance
         return float(np.sqrt(tolerance**2 - used**2))
 
 

@@ -20,7 +20,7 @@ def validate(model: Model[Any]) -> None:
 
 
 def estimate(model: Model[Any], checkpoint: Checkpoint | None) -> Result:
-    setting = prepare(model, checkpoint)
+    setting = prepare(model)
     chains = Proposals(setting)
     target, error = settle_points(setting.target, chains.tune())
     chains.move_to(target)

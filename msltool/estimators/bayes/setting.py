@@ -1,4 +1,4 @@
-"""What every Bayesian method begins with: its checks, the priors, and the posterior's rough shape."""
+"""What every Bayesian method begins with: checks, priors and the posterior's rough shape."""
 
 from dataclasses import dataclass
 from typing import Any
@@ -14,7 +14,6 @@ from msltool.estimators.objective import Problem
 from msltool.estimators.options import allowed_methods
 from msltool.estimators.starts import first_start
 from msltool.models.base import Model
-from msltool.results.checkpoint import Checkpoint
 
 
 @dataclass(frozen=True)
@@ -56,9 +55,9 @@ def validate_posterior(model: Model[Any]) -> None:
     Priors(model)
 
 
-def prepare(model: Model[Any], checkpoint: Checkpoint | None) -> Setting:
+def prepare(model: Model[Any]) -> Setting:
     problem, priors = Problem(model), Priors(model)
-    maximum = solve(problem, checkpoint=checkpoint)
+    maximum = solve(problem)
     lost = np.array(model.parameters.names)[maximum.identification.lost]
     if endless := [name for name in priors.improper() if name in lost]:
         raise model.spec.error(

@@ -1,4 +1,4 @@
-"""A centre and axes that make the posterior look like a standard normal, for starts and proposals."""
+"""A centre and axes on which the posterior is near a standard normal, for starts and proposals."""
 
 import math
 from collections.abc import Sequence
@@ -100,7 +100,7 @@ def _bend(target: Target, state: State, axis: Floats) -> Floats:
 
 
 def scattered_start(target: Target, shape: Shape, rng: np.random.Generator) -> State:
-    """Further out than the posterior's own draws, but not where its density has all but vanished."""
+    """Further out than the posterior's own draws, but not where its density has vanished."""
     x = _SCATTER * rng.standard_normal(len(shape.centre))
     least = target(shape.centre, slopes=False).log_density - 2 * x @ x - len(x)
     while (state := target(shape.placed(x))).log_density < least:

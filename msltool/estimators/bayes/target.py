@@ -1,5 +1,6 @@
 """The posterior density on the simulated likelihood, with the random effects integrated out."""
 
+import copy
 from dataclasses import dataclass
 
 import numpy as np
@@ -26,13 +27,17 @@ class Target:
 
     def __init__(self, problem: Problem, priors: Priors, sampler: Sampler, anchor: Floats) -> None:
         self.problem, self.priors, self.sampler, self.anchor = problem, priors, sampler, anchor
-        self.coordinates = Coordinates(problem.parameters, priors)
+        parameters, count = problem.parameters, int(problem.parameters.free.sum())
+        self.coordinates = Coordinates(parameters, priors, parameters.reported(anchor))
         self._objective = problem.objective(sampler, anchor)
-        count = int(problem.parameters.free.sum())
         self._nudges = _STEP * np.vstack([np.zeros(count), np.eye(count), -np.eye(count)])
 
     def on(self, sampler: Sampler, anchor: Floats | None = None) -> "Target":
-        return Target(self.problem, self.priors, sampler, self.anchor if anchor is None else anchor)
+        """The posterior in the same coordinates, on other points."""
+        twin = copy.copy(self)
+        twin.sampler, twin.anchor = sampler, self.anchor if anchor is None else anchor
+        twin._objective = self.problem.objective(sampler, twin.anchor)
+        return twin
 
     def internal(self, reported: Floats) -> Floats:
         parameters = self.problem.parameters

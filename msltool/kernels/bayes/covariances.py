@@ -1,6 +1,6 @@
 """Covariance matrices from reported values.
 
-`places` has the positions of the standard deviations on its diagonal, and of the correlations off it.
+`places` has the standard deviations' positions on its diagonal, and the correlations' off it.
 """
 
 import math

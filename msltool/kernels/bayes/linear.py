@@ -7,6 +7,7 @@ from numpy.random import Generator
 
 from msltool.kernels.bayes.covariances import error_factor, slice_given_errors
 from msltool.kernels.bayes.effects import update_levels, update_states
+from msltool.kernels.bayes.jumps import jump
 from msltool.kernels.bayes.rows import Rows, add_columns, update_coefficients
 from msltool.kernels.bayes.steps import copy
 from msltool.kernels.bayes.terms import (
@@ -53,6 +54,7 @@ class Linear(NamedTuple):
     terms: Terms
     flat: int  # the number of walks, each with a first value of flat density
     probit: Probit
+    axes: Floats  # (axes, values) of `jump`; none where it is not used
 
 
 @routine
@@ -172,4 +174,7 @@ def run_linear(
         _predict(model, values, effects, eta)  # afresh, so that rounding does not pile up
         if not model.poisson and not settling:
             _update_errors(model, eta, outcome, effects, values, table, widths, rng)
+            if len(model.axes):
+                regressors = model.columns, model.positions
+                jump(probit, *regressors, eta, outcome, values, table, model.axes, rng)
         copy(values, out[iteration])

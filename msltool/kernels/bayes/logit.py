@@ -1,7 +1,7 @@
 """Metropolis steps within Gibbs for the mixed logit.
 
-A person's tastes are `means + factor shape(u)` for standard normal u, and the coefficients are their
-links. Tastes are numbered with the random ones first. Every proposal is Gauss-Newton's, from the
+A person's tastes are `means + factor shape(u)` for standard normal u, and the coefficients are
+their links. The random tastes come first. Every proposal is Gauss-Newton's, from the
 slope and curvature in the tastes that are kept for each person.
 """
 

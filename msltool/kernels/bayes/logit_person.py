@@ -1,4 +1,4 @@
-"""One person's logit at given tastes: the log-likelihood, its slope and Gauss-Newton's curvature."""
+"""One person's logit at given tastes: the log-likelihood, its slope and its expected curvature."""
 
 from typing import NamedTuple
 

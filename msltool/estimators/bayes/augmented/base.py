@@ -17,9 +17,10 @@ class Augmented:
     """A chain runs as `kernel(arrays, *state, values, priors, widths, rng, settling, out)`."""
 
     kernel: Callable[..., None]
-    arrays: tuple[Any, ...]
+    arrays: Any  # a named tuple
     state: tuple[Floats, ...]  # at the start; each chain takes a copy
     work: float  # of an iteration, in multiplications, roughly
+    jumping: Ints  # the values that can jump along `arrays.axes`
 
 
 def whole_blocks(count: int) -> int:

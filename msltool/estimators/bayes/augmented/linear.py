@@ -55,12 +55,14 @@ def linear_sampler(
     )
     stacked = _stack(model, terms, columns, positions)
     flat = sum(int((term.gaps == 0).sum()) for term in terms if term.kind == WALK)
-    arrays = Linear(float(poisson), columns, positions, offset, stacked, flat, probit)
+    no_axes = np.zeros((0, len(parameters.names)))
+    arrays = Linear(float(poisson), columns, positions, offset, stacked, flat, probit, no_axes)
     effects = np.zeros((len(terms), stacked.shifts.shape[2]))
     size = len(probit.ranks) - 1
     per_row = (len(columns) + size) ** 2 / 8 + _ROW_WORK * (1 + len(sds)) + len(sds) ** 2
     work = len(offset) * per_row + 10 * len(probit.errors.free) * size**3
-    return Augmented(run_linear, arrays, (outcome, effects), work)
+    jumping = np.concatenate([positions, probit.errors.free]) if size > 1 else positions[:0]
+    return Augmented(run_linear, arrays, (outcome, effects), work, jumping)
 
 
 def _shifts(term: RandomTerm, columns: Floats) -> tuple[Ints, Floats]:

@@ -43,7 +43,7 @@ def augment(model: MixedLogit) -> Augmented:
     moved = np.array([taste[k] for k in free])
     arrays = Logit(*lanes, kinds, price, means, term._replace(levels=len(starts) - 1), free, moved)
     work = 4 * len(lanes[0]) * (len(order) + 5) ** 2 + 2 * (len(starts) - 1) * len(free) ** 2
-    return Augmented(run_logit, arrays, (np.zeros(shifts.shape[1]),), work)
+    return Augmented(run_logit, arrays, (np.zeros(shifts.shape[1]),), work, free[:0])
 
 
 def _lanes(contrasts: Contrasts, unit_start: Ints) -> tuple[Floats, Floats, Ints, Ints]:
