@@ -1,7 +1,6 @@
 """The commands under one name. Nothing heavy may be imported on the way to `--help`."""
 
 from importlib import import_module
-from importlib.util import find_spec
 from typing import Annotated
 
 import typer
@@ -63,7 +62,5 @@ def _root(
 
 
 for _name in COMMANDS:
-    if not find_spec(f"msltool.cli.commands.{_name.replace('-', '_')}"):
-        continue
     _module = import_module(f"msltool.cli.commands.{_name.replace('-', '_')}")
     app.command(_name)(_module.command)

@@ -1,7 +1,7 @@
 """Every example of the manual runs, and every link leads somewhere.
 
 A page's `console` and `python` blocks run in order in an empty folder. A `yaml` block that begins
-with `# NAME.yaml` is written there. These take minutes: `make docs` runs them, `make test` does not.
+with `# NAME.yaml` is written there. These take minutes, so `make docs` runs them.
 """
 
 import os

@@ -71,7 +71,7 @@ class Comparison(Document):
 
     @property
     def frame(self) -> pd.DataFrame:
-        """A row for each parameter and statistic; two columns for each model. Nothing is rounded."""
+        """A row for each parameter and statistic, and two columns for each model, unrounded."""
         names, columns = self._names(), {}
         for model in self.models:
             own = {parameter.name: parameter for parameter in model.parameters}

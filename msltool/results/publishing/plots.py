@@ -41,7 +41,8 @@ def picture(figure: Figure, format: str) -> bytes:
 
 def _short(label: object) -> str:
     text = printable(str(label))
-    return text if len(text) <= _LONGEST_LABEL else text[: _LONGEST_LABEL - 1] + "…"
+    half = _LONGEST_LABEL // 2  # an interaction's names differ at their ends
+    return text if len(text) <= _LONGEST_LABEL else f"{text[: half - 1]}…{text[-half:]}"
 
 
 def _canvas(title: str, x: str = "", y: str = "", height: float = _HEIGHT) -> tuple[Figure, Axes]:
@@ -72,10 +73,11 @@ def intervals(estimates: pd.DataFrame) -> Figure:
 
 
 def error_shares(result: Result, shares: pd.Series) -> Figure:
-    x = "in standard errors; the line is the tolerance"
-    figure, axes = _by_parameter("Simulation error", x, list(shares.index))
+    figure, axes = _by_parameter("Simulation error", "in standard errors", list(shares.index))
     axes.barh(range(len(shares)), shares.fillna(0), color=_WASH)
-    axes.axvline(result.simulation.tolerance, color=_MARK, linestyle="--", linewidth=1)
+    tolerance = result.simulation.tolerance
+    axes.axvline(tolerance, color=_MARK, linestyle="--", linewidth=1)
+    axes.text(tolerance, -0.4, "tolerance ", color=_MARK, fontsize=8, ha="right", va="top")
     return figure
 
 

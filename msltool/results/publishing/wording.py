@@ -45,8 +45,8 @@ def method_paragraph(result: Result) -> str:
         estimator = "maximum likelihood"
     model = result.model.replace("random_effects", "random-effects").replace("_", " ")
     sentences = [
-        f"The {model.replace('poisson', 'Poisson')} model was estimated by {estimator} with msltool "
-        f"{result.version}, on {result.n_observations:,} observations in {result.n_units:,} "
+        f"The {model.replace('poisson', 'Poisson')} model was estimated by {estimator} with "
+        f"msltool {result.version}, on {result.n_observations:,} observations in {result.n_units:,} "
         f"independent unit{'s' * (result.n_units != 1)}.",
         *(_posterior(result) if result.posterior else _accuracy(result)),
     ]
@@ -82,9 +82,9 @@ def _accuracy(result: Result) -> list[str]:
             limit = "the same estimator with infinitely many draws"
         sentences += [
             _integration(result),
-            f"The root-mean-square distance of any linear combination of the estimates from {limit}, "
-            f"bias included, was measured as at most {number(simulation.error, ERROR_DIGITS)} of "
-            "its standard error."
+            f"The root-mean-square distance of any linear combination of the estimates from "
+            f"{limit}, bias included, was measured as at most "
+            f"{number(simulation.error, ERROR_DIGITS)} of its standard error."
             if simulation.error is not None
             else f"The distance of the estimates from {limit} could not be measured.",
         ]
