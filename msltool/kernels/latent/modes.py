@@ -65,7 +65,7 @@ def find_modes(
         first, last = int(p.unit_start[unit]), int(p.unit_start[unit + 1])
         first_row = int(p.row_start[first])
         count = p.row_start[last] - first_row
-        best, decrement, length, found = -math.inf, math.inf, 0.0, False
+        best, decrement, length, found, stale = -math.inf, math.inf, 0.0, False, True
         for _ in range(ITERATIONS):
             for i in range(count):
                 value = rows.base[first_row + i]
@@ -76,14 +76,16 @@ def find_modes(
             value = 0.0
             for i in range(count):
                 value += g[VALUE, i]
+                stale |= weight[i] != -g[SECOND, i]  # never twice, where g is a parabola
                 weight[i] = -g[SECOND, i]
             if overshot(value - best, length * decrement):
                 length *= 0.5
                 for j in range(first, last):
                     mode[j] -= length * step[j - first]
                 continue
-            factorise(p, first, last, rows.loading, weight, factor, work)
-            before = decrement
+            if stale:
+                factorise(p, first, last, rows.loading, weight, factor, work)
+            before, stale = decrement, False
             decrement = solve(p, first, last, rows.loading, factor, g[SLOPE], step)
             found = arrived(before, decrement)
             if found or not decrement < math.inf:

@@ -8,6 +8,7 @@ import math
 import numpy as np
 
 from msltool.kernels.compile import kernel, routine
+from msltool.kernels.lanes import WIDTH, load, splat, store, total
 from msltool.kernels.latent.arrays import Pattern
 from msltool.types import Array, Floats, Ints
 
@@ -39,6 +40,18 @@ def trace_fill(
 
 
 @routine
+def _solid_until(cell_effect: Array, cell: int, end: int) -> int:
+    """The end of the whole blocks of lanes from `cell` on, if the column has no gap after it.
+
+    Crossed factors fill the last columns, where nearly all the work then is.
+    """
+    count = end - cell
+    if count < WIDTH or int(cell_effect[end - 1]) - int(cell_effect[cell]) >= count:
+        return cell
+    return end - count % WIDTH
+
+
+@routine
 def factorise(
     p: Pattern, first: int, last: int, loading: Floats, weight: Floats, factor: Floats, work: Floats
 ) -> None:
@@ -55,10 +68,16 @@ def factorise(
             for later in range(entry + 1, p.entry_start[row + 1]):
                 work[p.entry_effect[later] - first] += scale * loading[later]
         for left in range(p.left_start[j], p.left_start[j + 1]):
-            top = p.left_cell[left]
-            scale = factor[top]
+            top, end = (
+                np.int64(p.left_cell[left]),
+                np.int64(p.column_start[p.left_effect[left] + 1]),
+            )
+            scale, rest = factor[top], _solid_until(p.cell_effect, top + 1, end)
             diagonal -= scale * scale
-            for cell in range(top + 1, p.column_start[p.left_effect[left] + 1]):
+            for cell in range(top + 1, rest, WIDTH):
+                at = p.cell_effect[cell] - first
+                store(work, at, load(work, at) - scale * load(factor, cell))
+            for cell in range(rest, end):
                 work[p.cell_effect[cell] - first] -= scale * factor[cell]
         pivot = math.sqrt(diagonal) if diagonal > 0 else math.nan
         factor[p.column_start[j]] = pivot
@@ -90,9 +109,19 @@ def factorise_backward(
             pivot_bar -= bar * factor[cell]
         work[j - first] = factor_bar[p.column_start[j] - first_cell] = 0.5 * pivot_bar / pivot
         for left in range(p.left_start[j], p.left_start[j + 1]):
-            top = p.left_cell[left]
-            scale, scale_bar = factor[top], 0.0
-            for cell in range(top, p.column_start[p.left_effect[left] + 1]):
+            top, end = (
+                np.int64(p.left_cell[left]),
+                np.int64(p.column_start[p.left_effect[left] + 1]),
+            )
+            scale, scale_bar, rest = factor[top], 0.0, _solid_until(p.cell_effect, top, end)
+            if rest > top:
+                sums = splat(0.0)
+                for cell in range(top, rest, WIDTH):
+                    bars, at = load(work, p.cell_effect[cell] - first), cell - first_cell
+                    sums += bars * load(factor, cell)
+                    store(factor_bar, at, load(factor_bar, at) - bars * scale)
+                scale_bar = total(sums)
+            for cell in range(rest, end):
                 bar = work[p.cell_effect[cell] - first]
                 scale_bar += bar * factor[cell]
                 factor_bar[cell - first_cell] -= bar * scale

@@ -42,7 +42,8 @@ class Workspace(NamedTuple):
     """Level 0 is the outer effects, and level k an inner effect that is nested in k - 1 others."""
 
     deviation: Floats  # (a unit's effects, WIDTH) u - mode
-    statistics: Floats  # (levels, a unit's statistics, WIDTH)
+    statistics: Floats  # (a unit's statistics, WIDTH) of level 0
+    inner_statistics: Floats  # (levels - 1, those of one tree, WIDTH)
     sums: Floats  # (levels, 3, WIDTH) the current node's log term; the peak and mass so far
     effect: Ints  # (levels,) which is being integrated
     node: Ints  # (levels,)
@@ -81,10 +82,10 @@ def _visit(
     j: int,
     deviation: Floats,
     statistics: Floats,  # must hold those of the effects before j that it meets
+    origin: int,  # the statistic that comes first in them
     moments: bool,
 ) -> Any:
     """Writes the statistics of effect j and of its rows, and returns the rows' sum of g."""
-    origin = int(p.effect_statistic[first])
     value, extra = splat(0.0), splat(0.0)
     for row in range(p.row_start[j], p.row_start[j + 1]):
         eta = splat(proposal.eta[row])
@@ -153,16 +154,24 @@ def _integrate_inner(
             store(sums, (level, _PEAK), LOWEST)
             store(sums, (level, _MASS), 0.0)
         else:  # all that is nested in k is done, at this node of k
-            new, mean = space.statistics[level], space.statistics[level - 1]
+            tree = int(p.effect_statistic[p.subtree[space.effect[1]]])
+            new = space.inner_statistics[level - 1]
+            mean = (
+                space.statistics[tree - origin :]
+                if level == 1
+                else space.inner_statistics[level - 2]
+            )
             term = load(sums, (level, _TERM))
-            term += _visit(density, p, rows, proposal, first, k, space.deviation, new, moments)
+            term += _visit(
+                density, p, rows, proposal, first, k, space.deviation, new, tree, moments
+            )
             peak = maximum(term, load(sums, (level, _PEAK)))
             old = load(sums, (level, _MASS)) * exp(load(sums, (level, _PEAK)) - peak)
             share = exp(term - peak)
             mass = old + share
             old, share = old / mass, share / mass
             for at in range(
-                p.effect_statistic[p.subtree[k]] - origin, p.effect_statistic[k + 1] - origin
+                p.effect_statistic[p.subtree[k]] - tree, p.effect_statistic[k + 1] - tree
             ):
                 store(mean, at, weighted(old, load(mean, at)) + weighted(share, load(new, at)))
             store(sums, (level, _PEAK), peak)
@@ -198,13 +207,14 @@ def sum_points(
     effective: Floats,  # (units,)
     averages: Floats,  # (the units' statistics,) zero on entry
 ) -> None:
-    deviation, statistics = space.deviation, space.statistics[0]
+    deviation, statistics = space.deviation, space.statistics
     for i in range(len(log_sum)):
         unit, own = first_unit + i, min(i, len(points) - 1)
         first, last = int(p.unit_start[unit]), int(p.unit_start[unit + 1])
         outer = int(p.outer_start[unit])
-        offset = int(p.effect_statistic[first]) - int(p.effect_statistic[p.unit_start[first_unit]])
-        size = int(p.effect_statistic[last]) - int(p.effect_statistic[first])
+        origin = int(p.effect_statistic[first])
+        offset = origin - int(p.effect_statistic[p.unit_start[first_unit]])
+        size = int(p.effect_statistic[last]) - origin
         means = averages[offset : offset + size]
         peak, mass, squares = LOWEST, 0.0, 0.0
         for block in range(points.shape[1]):
@@ -220,7 +230,9 @@ def sum_points(
                     density, p, rows, proposal, first, outer, rule, point, space, moments
                 )
             for j in range(outer, last):
-                term += _visit(density, p, rows, proposal, first, j, deviation, statistics, moments)
+                term += _visit(
+                    density, p, rows, proposal, first, j, deviation, statistics, origin, moments
+                )
             top = max(peak, largest(term))
             keep, weight, peak = exp(peak - top), exp(term - top), top
             mass = keep * mass + total(weight)

@@ -7,7 +7,7 @@ from typing import Any, ClassVar
 import numpy as np
 
 from msltool.models.parameters import Block
-from msltool.types import Floats
+from msltool.types import Array, Floats
 
 
 class Family(ABC):
@@ -24,12 +24,8 @@ class Family(ABC):
         """The third argument of `density`."""
 
     @abstractmethod
-    def constant(self, outcome: Floats, trials: Floats, extra: float) -> Floats:
-        """The part of each row's log density that is free of eta."""
-
-    def constant_slope(self, outcome: Floats, extra: float) -> Floats:
-        """Its derivative in the extra parameter."""
-        return np.zeros(len(outcome))
+    def constant(self, outcome: Floats, trials: Floats, extra: complex) -> Array:
+        """The part of each row's log density that is free of eta; fit for a complex step."""
 
     @abstractmethod
     def rough_eta(self, outcome: Floats, trials: Floats) -> Floats:
@@ -62,7 +58,7 @@ class Binomial(Family):
     def detail(self, outcome: Floats, trials: Floats) -> Floats:
         return trials - outcome
 
-    def constant(self, outcome: Floats, trials: Floats, extra: float) -> Floats:
+    def constant(self, outcome: Floats, trials: Floats, extra: complex) -> Floats:
         if (trials == 1).all():
             return np.zeros(len(outcome))
         return log_factorial(trials) - log_factorial(outcome) - log_factorial(trials - outcome)

@@ -11,7 +11,7 @@ from msltool.data.arrays import GroupedData
 from msltool.kernels.latent.family import kernels_for
 from msltool.models.base import Description, Model
 from msltool.models.blocks import Coefficients
-from msltool.models.parameters import ParameterMap
+from msltool.models.parameters import Block, ParameterMap
 from msltool.models.random_effects.family import family_of
 from msltool.models.random_effects.identification import refuse_confounded
 from msltool.models.random_effects.predictor import Predictor, Values
@@ -30,6 +30,7 @@ if TYPE_CHECKING:
     from msltool.models.prediction.base import Predictor as OutcomePredictor
 
 _START_SD = 0.8  # of all the random terms together, as a share of the family's scale
+_COMPLEX_STEP = 1e-100  # far below any extra parameter, and nothing is subtracted
 _POSTERIOR_NODES = 31  # in one dimension
 _POSTERIOR_DRAWS = 4096  # a conditional mean is then within about 2% of its sd
 _POSTERIOR_WORK = 1e8  # rows times points, about a second
@@ -52,7 +53,7 @@ class RandomEffects(Model[GroupedData]):
         self._term_sd = _START_SD * scale / np.sqrt(max(len(self.terms), 1))
         self._extra = family.extra(scale, regression.step_size(self.terms) if known else None)
         root = regression.root / scale
-        blocks = [Coefficients(data.design.names, root, is_root=True)]
+        blocks: list[Block] = [Coefficients(data.design.names, root, is_root=True)]
         blocks += [term.block for term in self.terms]
         if self._extra:
             blocks.append(self._extra[0])
@@ -124,10 +125,10 @@ class RandomEffects(Model[GroupedData]):
     def _constants(self, extra: float) -> tuple[Floats, Floats]:
         """By unit: the family's constants, and their derivative in its extra parameter."""
         if self._last_constants is None or self._last_constants[0] != extra:
-            data, family, starts = self.data, self.family, self.data.unit_start[:-1]
-            value = np.add.reduceat(family.constant(data.outcome, data.trials, extra), starts)
-            slope = np.add.reduceat(family.constant_slope(data.outcome, extra), starts)
-            self._last_constants = extra, value, slope
+            data = self.data
+            by_row = self.family.constant(data.outcome, data.trials, extra + 1j * _COMPLEX_STEP)
+            sums = np.add.reduceat(by_row, data.unit_start[:-1])
+            self._last_constants = extra, sums.real, sums.imag / _COMPLEX_STEP
         return self._last_constants[1:]
 
     def conditionals(self, natural: Floats, sampler: Sampler | None = None) -> list[Conditional]:

@@ -1,10 +1,10 @@
 """Which methods a model's terms allow, what they cost, and which integral serves each."""
 
+from dataclasses import replace
 from functools import cached_property
 
 import numpy as np
 
-from msltool.kernels.lanes import WIDTH
 from msltool.models.random_effects.integrals import Filtered, Integral, Plain, Single, Sparse
 from msltool.models.random_effects.predictor import Predictor
 from msltool.models.random_effects.series import Series, Walk
@@ -50,34 +50,33 @@ class Structure:
         whole = int(counts.sum(axis=0).max())
         outer = int(np.delete(counts, self._inner, axis=0).sum(axis=0).max())
         depth = sum(self._terms[t].effects.slots.shape[1] for t in self._inner)
-        exact, many = self._gaussian, whole > _FEW and not self._gaussian
+        efficient = whole > _FEW and not self._gaussian
 
-        sampling = {"cost": LATTICE_NODES**depth, "tunings": wide_tunings(outer)}
-        tilted = Method(
-            "tilted",
-            "draws",
-            outer,
-            overhead=MODE_COST,
-            automatic=not exact,
-            anchored=many,
-            **sampling,
-        )
-        if isinstance(self._only, Series):
-            rule = {"dimensions": 1, "max_nodes": _MOST_FILTER_NODES, "first_nodes": WIDTH - 1}
-        else:
-            rule = {"dimensions": outer + depth, "anchored": many}
-            rule["first_nodes"] = _FIRST_NESTED_NODES if depth else 0
-        cheap = rule["dimensions"] <= _FEW and not exact
-        quadrature = Method("quadrature", "nodes", overhead=MODE_COST, automatic=cheap, **rule)
-        found = (
-            [quadrature, tilted] if outer == 1 or rule["dimensions"] == 1 else [tilted, quadrature]
-        )
-        found.append(Method("simple", "draws", outer, automatic=False, anchored=True, **sampling))
+        draws = Method("tilted", "draws", outer, LATTICE_NODES**depth, tunings=wide_tunings(outer))
+        tilted = replace(draws, overhead=MODE_COST, anchored=efficient)
+        quadrature = self._quadrature(outer, depth, efficient)
+        line = outer == 1 or quadrature.dimensions == 1
+        found = [quadrature, tilted] if line else [tilted, quadrature]
+        found.append(replace(draws, name="simple", automatic=False, anchored=True))
         if not any(isinstance(term, Walk) for term in self._terms):  # a flat prior has no draws
             found.append(Method("prior", "draws", whole, automatic=False))
-        if exact:
-            return (*found, Method("laplace", "exact", automatic=False), EXACT)
+        if self._gaussian:
+            stated = [*found, Method("laplace", "exact")]
+            return (*(replace(method, automatic=False) for method in stated), EXACT)
         return (*found, Method("laplace", "single", whole, automatic=False, consistent=False))
+
+    def _quadrature(self, outer: int, depth: int, efficient: bool) -> Method:
+        """Its points are those that a row sees: the outer nodes times its inner ones."""
+        line = Method("quadrature", "nodes", 1, overhead=MODE_COST)
+        if isinstance(self._only, Series):
+            return replace(line, max_nodes=_MOST_FILTER_NODES)
+        return replace(
+            line,
+            dimensions=outer + depth,
+            automatic=outer + depth <= _FEW,
+            anchored=efficient,
+            first_nodes=_FIRST_NESTED_NODES if depth else 0,
+        )
 
     def integral(self, sampler: Sampler) -> Integral:
         if not self._terms:

@@ -121,7 +121,8 @@ class Engine:
             starts = layout.unit_statistics
             space = Workspace(
                 aligned(self._most(layout.pattern.unit_start, units)),
-                aligned(levels, self._most(starts, units)),
+                aligned(self._most(starts, units)),
+                aligned(layout.depth, layout.largest_tree),
                 aligned(levels, 3),
                 *np.zeros((2, levels), np.int64),
             )

@@ -53,6 +53,9 @@ class Layout:
             **factor,
         }
         self.pattern = Pattern(**{name: _indices(array) for name, array in arrays.items()})
+        places = np.concatenate([order[:0], *(self.effects[t] for t in inner)])
+        trees = arrays["effect_statistic"][[arrays["subtree"][places], places + 1]]
+        self.largest_tree = int((trees[1] - trees[0]).max(initial=0))  # in statistics
         # Where each unit begins, in each numbering.
         self.unit_rows = row_start[effect_start]
         self.unit_cells = factor["column_start"][effect_start]

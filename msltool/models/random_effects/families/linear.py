@@ -38,11 +38,8 @@ class Linear(Family):
     def detail(self, outcome: Floats, trials: Floats) -> Floats:
         return trials
 
-    def constant(self, outcome: Floats, trials: Floats, extra: float) -> Floats:
+    def constant(self, outcome: Floats, trials: Floats, extra: complex) -> Array:
         return np.full(len(outcome), -np.log(extra) - LOG_SQRT_2PI)
-
-    def constant_slope(self, outcome: Floats, extra: float) -> Floats:
-        return -np.ones(len(outcome)) / extra
 
     def rough_eta(self, outcome: Floats, trials: Floats) -> Floats:
         return outcome

@@ -26,7 +26,7 @@ class Poisson(Family):
     def detail(self, outcome: Floats, trials: Floats) -> Floats:
         return np.log(np.maximum(outcome, 1))
 
-    def constant(self, outcome: Floats, trials: Floats, extra: float) -> Floats:
+    def constant(self, outcome: Floats, trials: Floats, extra: complex) -> Floats:
         return outcome * (self.detail(outcome, trials) - 1) - log_factorial(outcome)
 
     def rough_eta(self, outcome: Floats, trials: Floats) -> Floats:

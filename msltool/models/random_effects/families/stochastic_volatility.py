@@ -26,7 +26,7 @@ class Volatility(Family):
         with np.errstate(divide="ignore"):
             return 2 * np.log(abs(outcome))
 
-    def constant(self, outcome: Floats, trials: Floats, extra: float) -> Floats:
+    def constant(self, outcome: Floats, trials: Floats, extra: complex) -> Floats:
         return np.full(len(outcome), -LOG_SQRT_2PI)
 
     def rough_eta(self, outcome: Floats, trials: Floats) -> Floats:
