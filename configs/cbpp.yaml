@@ -1,0 +1,6 @@
+# Binomial outcomes: new cases of a cattle disease, out of each herd's size.
+model: random_effects_logit
+data:
+  file: ../data/cbpp.csv
+  trials: size
+formula: incidence ~ C(period) + (1 | herd)

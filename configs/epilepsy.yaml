@@ -1,0 +1,5 @@
+# Random-effects Poisson: seizures of 59 patients in four fortnights.
+model: random_effects_poisson
+data:
+  file: ../data/epilepsy.csv
+formula: y ~ lbase + trt + lage + v4 + (1 | subject)

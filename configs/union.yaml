@@ -1,0 +1,5 @@
+# Random-effects probit: union membership of 545 men over eight years.
+model: random_effects_probit
+data:
+  file: ../data/union.csv
+formula: union ~ educ + exper + married + black + hisp + (1 | nr)
