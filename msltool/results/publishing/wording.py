@@ -46,8 +46,8 @@ def method_paragraph(result: Result) -> str:
     model = result.model.replace("random_effects", "random-effects").replace("_", " ")
     sentences = [
         f"The {model.replace('poisson', 'Poisson')} model was estimated by {estimator} with "
-        f"msltool {result.version}, on {result.n_observations:,} observations in {result.n_units:,} "
-        f"independent unit{'s' * (result.n_units != 1)}.",
+        f"msltool {result.version}, on {result.n_observations:,} observations in "
+        f"{result.n_units:,} independent unit{'s' * (result.n_units != 1)}.",
         *(_posterior(result) if result.posterior else _accuracy(result)),
     ]
     if result.status:
