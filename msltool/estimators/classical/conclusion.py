@@ -156,13 +156,11 @@ def _std_error_notices(error: float | None) -> list[Notice]:
 
 def _accuracy_notices(scheme: Scheme, solved: Solved) -> list[Notice]:
     assessment, tolerance = solved.assessment, scheme.settings.tolerance
-    if assessment.error <= tolerance:
-        return []
+    if not solved.converged or not scheme.wants_draws(assessment):
+        return []  # a bias has the scheme's own warning
     if not np.isfinite(assessment.error):
         message = "The equations are not finite on other draws, so their error cannot be measured."
         return [Notice("error_unknown", message)]
-    if assessment.size(assessment.variance) <= tolerance / 2:
-        return []  # the rest is a bias that more draws would not cure: the scheme warns of it
     noise = [replace(rung, bias=0 * rung.bias) for rung in solved.ladder]
     needed = max(draws_needed(noise, scheme.method, tolerance), 2 * assessment.sampler.draws)
     fact = (

@@ -76,6 +76,12 @@ class Scheme(ABC):
     def opening(self, sampler: Sampler, near: Optimum) -> Optimum:
         return self.equations(sampler, near).opening(sampler)
 
+    def wants_draws(self, assessment: Assessment) -> bool:
+        """Not where the noise is slight: the rest is a bias that draws do not cure."""
+        tolerance = self.settings.tolerance
+        slight = assessment.size(assessment.variance) <= tolerance / 2
+        return not (slight or is_enough(assessment, tolerance))
+
     def solve(self) -> Solved:
         settings, method = self.settings, self.method
         sized = is_sized(settings, method)
@@ -91,7 +97,7 @@ class Scheme(ABC):
             ladder.append(assessment)
             solved = Solved(root, tuple(ladder))
             doubts += not solved.converged
-            enough = solved.converged and is_enough(assessment, settings.tolerance)
+            enough = solved.converged and not self.wants_draws(assessment)
             if sized or enough or doubts >= _DOUBTFUL_RUNGS:
                 return solved
             if (larger := next_sampler(ladder, method, settings)) is None:
@@ -112,7 +118,7 @@ class Scheme(ABC):
             if self.adjust():
                 continue
             larger = next_sampler([*ladder, pilot], self.method, settings)
-            if is_enough(pilot, settings.tolerance) or larger is None:
+            if not self.wants_draws(pilot) or larger is None:
                 return sampler, ladder
             ladder.append(pilot)
             sampler = larger

@@ -1,0 +1,68 @@
+"""A generated design for each model."""
+
+import copy
+
+CHOICES = {"situation": "trip", "alternative": "option"}
+PANEL = {"x": "normal(0, 1)", "w": "bernoulli(0.5) | id"}
+EFFECTS = {"Intercept": -0.3, "x": 0.6, "w": 0.5, "sd(Intercept|id)": 0.8}
+CORRELATED = {"error_sd[c]": 1.2, "error_cor[b,c]": 0.6}
+
+
+def _choices(model, values, shape, **more):
+    generate = {
+        "shape": {**shape, "option": ["a", "b", "c"]},
+        "columns": {"x": "normal(0, 1)"},
+        "values": {"x": 1.0, "asc[b]": 0.4, "asc[c]": -0.2, **values},
+    }
+    return {"model": model, "data": CHOICES, "formula": "y ~ x", "generate": generate, **more}
+
+
+def _effects(model, values=None):
+    generate = {"shape": {"id": 400, "t": 4}, "columns": PANEL, "values": EFFECTS | (values or {})}
+    return {"model": model, "formula": "y ~ x + w + (1 | id)", "generate": generate}
+
+
+_DESIGNS = {
+    "mixed_logit": _choices(
+        "mixed_logit",
+        {"sd(x)": 0.8},
+        {"id": 300, "trip": 4},
+        random={"x": "normal"},
+        data=CHOICES | {"person": "id"},
+    ),
+    "multinomial_probit": _choices("multinomial_probit", CORRELATED, {"trip": 800}),
+    "ranked_probit": _choices("ranked_probit", CORRELATED, {"trip": 400}),
+    "multivariate_probit": {
+        "model": "multivariate_probit",
+        "data": {"person": "id", "period": "t"},
+        "formula": "y ~ x + w",
+        "errors": "ar1",
+        "generate": {
+            "shape": {"id": 400, "t": 3},
+            "columns": PANEL,
+            "values": {"Intercept": -0.3, "x": 0.6, "w": 0.5, "error_rho": 0.5},
+        },
+    },
+    "random_effects_logit": _effects("random_effects_logit"),
+    "random_effects_probit": _effects("random_effects_probit"),
+    "random_effects_poisson": _effects("random_effects_poisson", {"sd(Intercept|id)": 0.5}),
+    "random_effects_linear": _effects("random_effects_linear", {"sd(Residual)": 1.5}),
+    "stochastic_volatility": {
+        "model": "stochastic_volatility",
+        "formula": "y ~ 1 + ar1(t)",
+        "generate": {
+            "shape": {"t": 600},
+            "values": {"Intercept": -1.0, "sd(ar1)": 0.4, "rho(ar1)": 0.9},
+        },
+    },
+}
+
+
+def design(model, **changes):
+    return copy.deepcopy(_DESIGNS[model] | changes)
+
+
+def distances(result, values):
+    """Of the estimates from some values, in standard errors."""
+    estimates = result.estimates
+    return ((estimates.estimate - estimates.index.map(dict(values))) / estimates.std_error).abs()
