@@ -15,7 +15,7 @@ from msltool.experiments.tasks import Pool, Task, inside_task, perform
 from msltool.progress import step
 from msltool.threads import thread_count, use_threads
 
-_START_SECONDS = 1.5  # about what a local worker needs for its imports
+_START_SECONDS = 1.5  # about what a fresh worker needs for its imports
 
 
 @dataclass(frozen=True)

@@ -1,12 +1,10 @@
 """Workers on this machine.
 
-They are fresh interpreters on pipes. Those of `multiprocessing` would run the caller's script
-again, break the whole pool when one dies, and outlive a client that is killed.
+Those of `multiprocessing` would run the caller's script again, break the whole pool when one dies,
+and outlive a client that is killed.
 """
 
-import os
 import pickle
-import subprocess
 import sys
 import threading
 from collections.abc import Hashable, Sequence
@@ -15,57 +13,27 @@ from queue import SimpleQueue
 from typing import Any
 
 from msltool.experiments.tasks import ATTEMPTS, LOST, Task
+from msltool.experiments.worker import ForkedWorker, FreshWorker, Worker, can_fork
 
-_PROGRAM = (
-    "import sys; sys.path[:] = sys.argv[1:]; import msltool.experiments.worker as w; w.serve()"
-)
-_ONE_BLAS_THREAD = dict.fromkeys(
-    ("OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS", "VECLIB_MAXIMUM_THREADS", "OMP_NUM_THREADS"), "1"
-)
 _DEATH = (OSError, EOFError, pickle.UnpicklingError)
 
 
-class _Process:
-    def __init__(self) -> None:
-        self._child: Any = subprocess.Popen(
-            [sys.executable, "-c", _PROGRAM, *map(str, sys.path)],
-            stdin=subprocess.PIPE,
-            stdout=subprocess.PIPE,
-            env=os.environ | _ONE_BLAS_THREAD,
-            process_group=0,  # out of reach of the terminal's Ctrl-C, even while it starts
-        )
-        self.ready = False
-        self._holds: str | None = None
-
-    def perform(self, task: Task, threads: int) -> object:
-        if not self.ready:
-            pickle.load(self._child.stdout)
-            self.ready = True
-        fresh = None if self._holds == task.parcel.digest else task.parcel.content
-        pickle.dump((fresh, task.order(threads)), self._child.stdin)
-        self._child.stdin.flush()
-        self._holds = task.parcel.digest
-        return pickle.loads(pickle.load(self._child.stdout))
-
-    def kill(self) -> None:
-        self._child.kill()
-
-    def bury(self) -> None:
-        self.kill()
-        with suppress(OSError), self._child:  # closes the pipes, and waits
-            pass
-
-
 class ProcessPool:
-    """Each worker is tended by a thread, which starts it when there is work and if it dies."""
+    """Each worker is tended by a thread, which starts a fresh one in its place if it dies."""
 
     def __init__(self, workers: int, threads: int) -> None:
         self._threads = threads
         self._waiting: SimpleQueue[Task | None] = SimpleQueue()
         self._ended: SimpleQueue[tuple[Hashable, Any] | Exception] = SimpleQueue()
-        self._alive: set[_Process] = set()
+        self._alive: set[Worker] = set()
         self._lock, self._closed = threading.Lock(), False
-        self._tenders = [threading.Thread(target=self._tend, daemon=True) for _ in range(workers)]
+        with suppress(OSError):  # a large process may be refused a copy; fresh ones then serve
+            while len(self._alive) < workers and can_fork():
+                self._alive.add(ForkedWorker(self._alive))
+        first = [*self._alive, *[None] * (workers - len(self._alive))]
+        self._tenders = [
+            threading.Thread(target=self._tend, args=(process,), daemon=True) for process in first
+        ]
         for tender in self._tenders:
             tender.start()
 
@@ -92,8 +60,7 @@ class ProcessPool:
         for tender in self._tenders:
             tender.join()
 
-    def _tend(self) -> None:
-        process: _Process | None = None
+    def _tend(self, process: Worker | None) -> None:
         try:
             while task := self._waiting.get():
                 process, outcome = self._attempt(process, task)
@@ -104,7 +71,7 @@ class ProcessPool:
             if process:
                 self._bury(process)
 
-    def _attempt(self, process: _Process | None, task: Task) -> tuple[_Process | None, object]:
+    def _attempt(self, process: Worker | None, task: Task) -> tuple[Worker | None, object]:
         started = False
         for _ in range(ATTEMPTS):
             process = process or self._start()
@@ -118,14 +85,14 @@ class ProcessPool:
             raise RuntimeError(f"no worker could be started with {sys.executable}")
         return None, LOST
 
-    def _start(self) -> _Process:
+    def _start(self) -> Worker:
         with self._lock:
             if self._closed:
                 raise RuntimeError("the pool is closed")
-            self._alive.add(process := _Process())
+            self._alive.add(process := FreshWorker())
         return process
 
-    def _bury(self, process: _Process) -> None:
+    def _bury(self, process: Worker) -> None:
         with self._lock:
             self._alive.discard(process)
         process.bury()

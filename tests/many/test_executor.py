@@ -15,9 +15,11 @@ from msltool.experiments.journal import Journal
 from msltool.experiments.tasks import LOST, Fault
 
 SCRIPT = """\
-import sys
+import sys, threading, time
 from toy_tasks import act, run_all
 from msltool.experiments.executor import use_workers
+if sys.argv[2] == "fresh":
+    threading.Thread(target=time.sleep, args=(600,), daemon=True).start()
 with use_workers(2):
     run_all(act, sys.argv[1], ["hang"] * 3)
 """
@@ -43,12 +45,13 @@ def test_workers_share_the_threads(workers, threads, tasks, each, here):
     assert {(pid == os.getpid(), count) for pid, count in found} == {(here, each)}
 
 
+@pytest.mark.parametrize("kind", ["forked", "fresh"])
 @pytest.mark.parametrize("stop", [signal.SIGINT, signal.SIGKILL])
-def test_no_worker_outlives_a_script_without_a_main_guard(tmp_path, stop):
+def test_no_worker_outlives_a_script_without_a_main_guard(tmp_path, stop, kind):
     script = tmp_path / "script.py"
     script.write_text(SCRIPT)
     with subprocess.Popen(
-        [sys.executable, script, tmp_path],
+        [sys.executable, script, tmp_path, kind],
         env=os.environ | {"PYTHONPATH": str(Path(__file__).parent)},
         stderr=subprocess.DEVNULL,
         preexec_fn=lambda: signal.signal(signal.SIGINT, signal.SIG_DFL),
@@ -56,6 +59,8 @@ def test_no_worker_outlives_a_script_without_a_main_guard(tmp_path, stop):
         try:
             wait_until(lambda: len(list(tmp_path.glob("*.pid"))) == 2)
             workers = [psutil.Process(int(path.stem)) for path in tmp_path.glob("*.pid")]
+            copies = {str(script) in worker.cmdline() for worker in workers}
+            assert copies == {kind == "forked" and sys.platform == "linux"}
             client.send_signal(stop)
             wait_until(lambda: all(map(_is_gone, workers)), 10)
         finally:

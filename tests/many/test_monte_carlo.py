@@ -127,7 +127,7 @@ def test_varying_the_draws_measures_the_distance_from_the_exact_fit(choices):
         ({"vary": ["generate.values.x=0,1"]}, "share its samples"),
         ({"reference": "logit.yaml"}, "--draws-only"),
         ({"fits": {"good": [], "bad": ["formula=pick ~ z"]}}, "bad: "),
-        ({"restricted": ["formula=pick ~ x"]}, "the same model"),
+        ({"restricted": ["formula=pick ~ x"]}, "equal likelihoods"),
         ({"draws_only": True, "vary": ["data.file=choices.csv,other.csv"]}, "share its data"),
     ],
 )
