@@ -189,7 +189,7 @@ def test_conditional_coefficients_on_electricity_average_to_the_estimated_means(
     result = example("electricity")
     table, estimates = result.tables["conditional_coefficients"], result.estimates
     for name in ("pf", "cl", "loc", "wk", "tod", "seas"):
-        # The two are equal at the exact maximum, from which the fit is 0.05 standard errors at most.
+        # They are equal at the exact maximum, and the fit's tolerance is 0.05 standard errors.
         mean, error = estimates.loc[name, ["estimate", "std_error"]]
         assert table[name].mean() == pytest.approx(mean, abs=0.15 * error)
         whole = np.sqrt(table[name].var(ddof=0) + (table[f"sd({name})"] ** 2).mean())

@@ -36,6 +36,16 @@ def test_a_count_s_mean_is_lognormal_under_slopes_series_and_offsets():
     )
 
 
+@pytest.mark.filterwarnings("error")
+@pytest.mark.parametrize("conditional", [False, True])
+def test_a_mean_that_overflows_names_its_row(conditional):
+    new = FRAME[:2].assign(x=[1, 1e4])
+    with pytest.raises(msltool.UserError, match="row 2: the prediction is too large"):
+        msltool.predict(
+            fit("poisson", "count ~ x + (1 | g)"), FRAME, new_data=new, conditional=conditional
+        )
+
+
 def test_volatility_predicts_a_variance():
     result = fit("stochastic_volatility", "shock ~ x + (1 | g)")
     b, rows = values(result), msltool.predict(result, FRAME).rows

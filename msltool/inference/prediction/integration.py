@@ -50,7 +50,9 @@ class Integration:
         return self._ladder[0]
 
     def rows(self, predict: Predict) -> Floats:
-        return predict(self.uncertainty.natural, self.draws)
+        """A value that overflows is not finite."""
+        with np.errstate(over="ignore", invalid="ignore"):
+            return predict(self.uncertainty.natural, self.draws)
 
     def row_error(self, predict: Predict) -> float:
         return self._errors(predict, self.draws)[0]

@@ -23,28 +23,36 @@ class Utilities(NamedTuple):
 
 
 @routine
-def _constant_part(utilities: Utilities, first: int, constant: Floats) -> None:
-    for j in range(len(constant)):
-        constant[j] = 0.0
-        for k in range(len(utilities.constants)):
-            constant[j] += utilities.x[first + j, k] * utilities.constants[k]
+def _gather(utilities: Utilities, situation: int, room: Floats) -> Floats:
+    """The situation's rows, as the multipliers of a table's rows."""
+    x, starts, constants, columns, _ = utilities
+    first, n = starts[situation], len(columns)
+    rows = room[: starts[situation + 1] - first]
+    for j in range(len(rows)):
+        rows[j, n] = 0.0
+        for k in range(len(constants)):
+            rows[j, n] += x[first + j, k] * constants[k]
+        for k in range(n):
+            rows[j, k] = x[first + j, columns[k]]
+    return rows
 
 
 @routine
-def _denominator(
-    x: Floats, first: int, constant: Floats, columns: Ints, table: Floats, at: int, scratch: Floats
-) -> Any:
+def _denominator(rows: Floats, table: Floats, at: int, scratch: Floats) -> Any:
     """For one block of points. Leaves each row's utility, less the largest, and its exponential."""
-    n, top = len(columns), splat(-np.inf)
-    scale = load(table, (n, at))
-    for j in range(len(constant)):
-        utility = scale * constant[j]
-        for k in range(n):
-            utility += x[first + j, columns[k]] * load(table, (k, at))
-        store(scratch, (_UTILITY, j), utility)
-        top = maximum(top, utility)
+    top = splat(-np.inf)
+    for j in range(0, len(rows), 2):  # two sums at once share their loads
+        other = min(j + 1, len(rows) - 1)
+        a = b = splat(0.0)
+        for k in range(rows.shape[1]):
+            coefficient = load(table, (k, at))
+            a += rows[j, k] * coefficient
+            b += rows[other, k] * coefficient
+        store(scratch, (_UTILITY, j), a)
+        store(scratch, (_UTILITY, other), b)
+        top = maximum(top, maximum(a, b))
     denominator = splat(0.0)
-    for j in range(len(constant)):
+    for j in range(len(rows)):
         utility = load(scratch, (_UTILITY, j)) - top
         term = exp(maximum(utility, -600.0))  # subnormal products are slow
         store(scratch, (_UTILITY, j), utility)
@@ -62,21 +70,19 @@ def average_shares(
     scratch: Floats,  # (SCRATCH_ROWS, alternatives, WIDTH)
     shares: Floats,  # (rows,)
 ) -> None:
-    x, starts, _, columns, tables = utilities
-    room = np.empty(scratch.shape[1])
+    room = np.empty((scratch.shape[1], utilities.table.shape[1]))
     for i in range(len(situations)):
-        first, table = starts[situations[i]], tables[sets[i]]
-        constant = room[: starts[situations[i] + 1] - first]
-        _constant_part(utilities, first, constant)
-        for j in range(len(constant)):
+        first, table = utilities.situation_start[situations[i]], utilities.table[sets[i]]
+        rows = _gather(utilities, situations[i], room)
+        for j in range(len(rows)):
             store(scratch, (_SUM, j), 0.0)
         for at in range(0, table.shape[1], WIDTH):
-            denominator = _denominator(x, first, constant, columns, table, at, scratch)
+            denominator = _denominator(rows, table, at, scratch)
             weight = load(weights, (sets[i], at)) / denominator
-            for j in range(len(constant)):
+            for j in range(len(rows)):
                 term = weight * load(scratch, (_TERM, j))
                 store(scratch, (_SUM, j), load(scratch, (_SUM, j)) + term)
-        for j in range(len(constant)):
+        for j in range(len(rows)):
             shares[first + j] = total(load(scratch, (_SUM, j)))
 
 
@@ -89,13 +95,11 @@ def add_log_shares(
     scratch: Floats,
     log_weights: Floats,  # (sets, points)
 ) -> None:
-    x, starts, _, columns, tables = utilities
-    room = np.empty(scratch.shape[1])
+    room = np.empty((scratch.shape[1], utilities.table.shape[1]))
     for i in range(len(situations)):
-        first, table = starts[situations[i]], tables[sets[i]]
-        constant = room[: starts[situations[i] + 1] - first]
-        _constant_part(utilities, first, constant)
+        first, table = utilities.situation_start[situations[i]], utilities.table[sets[i]]
+        rows = _gather(utilities, situations[i], room)
         for at in range(0, table.shape[1], WIDTH):
-            denominator = _denominator(x, first, constant, columns, table, at, scratch)
+            denominator = _denominator(rows, table, at, scratch)
             log_share = load(scratch, (_UTILITY, chosen[i] - first)) - log(denominator)
             store(log_weights, (sets[i], at), load(log_weights, (sets[i], at)) + log_share)

@@ -63,8 +63,9 @@ class GroupPredictor(Predictor[GroupedData]):
 
         def work(rows: Ints) -> None:
             z = points.normal[rows % len(points), 0]
-            terms = self._model.family.mean(eta[rows, None] + sd[rows, None] * z)
-            means[rows] = terms @ points.weights[0]
+            with np.errstate(over="ignore", invalid="ignore"):  # the caller names such rows
+                terms = self._model.family.mean(eta[rows, None] + sd[rows, None] * z)
+                means[rows] = terms @ points.weights[0]
 
         taken, step = draws.taken(len(eta)), max(_TILE_VALUES // draws.count, 1)
         run_tasks(work, [taken[at : at + step] for at in range(0, len(taken), step)])
