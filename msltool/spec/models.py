@@ -41,6 +41,7 @@ FAMILIES: dict[str, Family] = {
     "random_effects_logit": Family("groups", "binary", ("data.trials",)),
     "random_effects_probit": Family("groups", "binary", ("data.trials",)),
     "random_effects_poisson": Family("groups", "count"),
+    "random_effects_negative_binomial": Family("groups", "count"),
     "random_effects_linear": Family("groups", "real"),
     "stochastic_volatility": Family("groups", "shock"),
 }
