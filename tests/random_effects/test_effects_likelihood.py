@@ -19,6 +19,9 @@ DENSITIES = {
     "random_effects_logit": lambda y, n, eta, v: stats.binom.logpmf(y, n, special.expit(eta)),
     "random_effects_probit": lambda y, n, eta, v: stats.binom.logpmf(y, n, special.ndtr(eta)),
     POISSON: lambda y, n, eta, v: stats.poisson.logpmf(y, np.exp(eta)),
+    "random_effects_negative_binomial": lambda y, n, eta, v: stats.nbinom.logpmf(
+        y, 1 / v["alpha"], 1 / (1 + v["alpha"] * np.exp(eta))
+    ),
     LINEAR: lambda y, n, eta, v: stats.norm.logpdf(y, eta, v["sd(Residual)"]),
     "stochastic_volatility": lambda y, n, eta, v: stats.norm.logpdf(y, 0, np.exp(eta / 2)),
 }
