@@ -18,13 +18,14 @@ from msltool.api.fits import (
 )
 from msltool.api.sources import Out, SpecLike, output_folder
 from msltool.errors import Notice, UserError
+from msltool.inference.nesting.comparison import Names
 from msltool.models.base import Model
 from msltool.progress import conclude
 from msltool.results.csv_text import column_types, from_csv, to_csv
-from msltool.results.files import RESULT_FILE, STANDARD_FILES
+from msltool.results.files import STANDARD_FILES, stored_result
 from msltool.results.folder import check_writable, read_file, write_files
 from msltool.results.hypotheses import Significance, hypothesis_table
-from msltool.results.manifest import read_manifest
+from msltool.results.manifest import DamagedError, read_manifest
 from msltool.results.records import Document
 from msltool.results.result import Result
 from msltool.results.unsaved import UnsavedError
@@ -88,7 +89,7 @@ def fit_beside(prepared: Prepared, folder: Path | None) -> Result:
     result = reusable_fit(prepared, folder)[0]
     if result is not None:
         return result
-    if folder is not None and (folder / RESULT_FILE).exists():
+    if folder is not None and _holds_a_fit(folder):
         conclude(
             f"The fit in {folder} is left as it is. These figures rest on a new one, which is not "
             "stored: `estimate` would store it."
@@ -97,6 +98,13 @@ def fit_beside(prepared: Prepared, folder: Path | None) -> Result:
     if folder is not None:
         check_writable(folder, STANDARD_FILES)
     return fit_into(prepared, folder)
+
+
+def _holds_a_fit(folder: Path) -> bool:
+    try:
+        return stored_result(folder, verify=STANDARD_FILES) is not None
+    except DamagedError:
+        return False
 
 
 class Pair:
@@ -111,17 +119,27 @@ class Pair:
     ) -> None:
         self.prepared = [load(spec, data, settings) for spec in specs]
         self.models = self.prepared[0].model, self.prepared[1].model
-        self._use_stored = bool(out)
+        self._out = out
         self._results: dict[Model[Any], Result] = {}
 
     @property
-    def names(self) -> tuple[str, str]:
-        first, second = (each.source.name for each in self.prepared)
-        return (first, second) if first != second else (f"{first} (first)", f"{second} (second)")
+    def names(self) -> Names:
+        """The shortest that tell the two apart."""
+        first, second = (each.source for each in self.prepared)
+        if first.path is None or second.path is None or first.path == second.path:
+            return "the first model", "the second model"
+        same = first.name == second.name
+        return (str(first.path), str(second.path)) if same else (first.name, second.name)
 
     def fit(self, model: Model[Any]) -> Result:
+        """By default each fit is kept in its spec's own folder; --out takes the test alone."""
         if model not in self._results:
             prepared = self.prepared[self.models.index(model)]
-            stored = reusable_fit(prepared, self._use_stored)[0]
-            self._results[model] = stored or fit_into(prepared, None)
+            source = prepared.source
+            if self._out is True:
+                folder = source.folder or output_folder(True, source.name, [source], STANDARD_FILES)
+                self._results[model] = fit_beside(prepared, folder)
+            else:
+                stored = reusable_fit(prepared, bool(self._out))[0]
+                self._results[model] = stored or fit_into(prepared, None)
         return self._results[model]

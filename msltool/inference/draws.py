@@ -9,7 +9,8 @@ from msltool import progress
 from msltool.errors import Notice
 from msltool.estimators.assemble import number, sampler_fields
 from msltool.estimators.assessment import Assessment
-from msltool.estimators.catalogue import require_maximum
+from msltool.estimators.catalogue import estimator_of, require_maximum
+from msltool.estimators.fit import fit
 from msltool.estimators.msl import Solution, solve
 from msltool.estimators.objective import Problem
 from msltool.estimators.options import allowed_methods
@@ -17,22 +18,28 @@ from msltool.estimators.planning import draws_needed, next_sampler, power_of_two
 from msltool.inference.ladder import Ladder, rank_samplers
 from msltool.inference.peak import automatic
 from msltool.models.base import Model
+from msltool.models.registry import build_model
 from msltool.results.draws import DrawsChoice, MeasuredRung
 from msltool.simulators.sampler import Sampler
 from msltool.spec.schema import SimulationSpec
 
 _SHOWN_BELOW = 8  # the ladder reaches down to this fraction of the choice
+_RATE_RUNGS = 3  # the highest: on a few draws the error follows no law
 
 
 def choose_draws(
     model: Model[Any], tolerance: float | None = None, compare: bool = False
 ) -> DrawsChoice:
     """For the spec's method and tuning, as far as it states them, and by default its tolerance."""
-    require_maximum(model.spec, "choose-r")
+    estimator = estimator_of(model.spec)
+    if estimator.bayesian:
+        require_maximum(model.spec, "choose-r")
     problem, (settings, notices) = Problem(model), _open_settings(model)
     settings = settings.model_copy(
         update={"tolerance": tolerance or model.spec.simulation.tolerance}
     )
+    if not estimator.maximises:
+        return _by_own_ladder(model, settings, compare)
     began = time.perf_counter()
     solution = solve(problem, settings)
     seconds = time.perf_counter() - began
@@ -59,6 +66,29 @@ def choose_draws(
         samplers=rank_samplers(ladder, sampler) if compare and method.rule != "exact" else (),
         status=0 if met else 3,
         warnings=(*model.data.source.notices, *notices, *([] if met else _why(check, settings))),
+    )
+
+
+def _by_own_ladder(model: Model[Any], settings: SimulationSpec, compare: bool) -> DrawsChoice:
+    """An estimator that solves other equations has errors of its own, which `auto` measures."""
+    if compare:
+        require_maximum(model.spec, "choose-r --compare")
+    began = time.perf_counter()
+    result = fit(build_model(model.spec.model_copy(update={"simulation": settings}), model.data))
+    found = result.simulation
+    size = {"draws": found.draws} if found.nodes is None else {"nodes": found.nodes}
+    return DrawsChoice(
+        draws=found.draws,
+        nodes=found.nodes,
+        tolerance=settings.tolerance,
+        method=found.method,
+        error=found.error,
+        seconds=time.perf_counter() - began,
+        rate=None,
+        ladder=tuple(MeasuredRung(**dict(rung)) for rung in found.ladder),
+        simulation={**size, "tolerance": settings.tolerance},
+        status=result.status,
+        warnings=result.warnings,
     )
 
 
@@ -120,8 +150,10 @@ def _rung(found: Assessment, ladder: Ladder) -> MeasuredRung:
 
 
 def _rate(rungs: list[Assessment]) -> float | None:
-    points = np.log([[r.sampler.draws, r.error] for r in rungs if 0 < r.error < np.inf])
-    return -float(np.polyfit(*points.T, 1)[0]) if len(points) > 1 else None
+    points = np.log(
+        [[r.sampler.draws, r.error] for r in rungs[-_RATE_RUNGS:] if 0 < r.error < np.inf]
+    )
+    return -float(np.polyfit(points[:, 0], points[:, 1], 1)[0]) if len(points) > 1 else None
 
 
 def _why(solution: Solution, settings: SimulationSpec) -> list[Notice]:

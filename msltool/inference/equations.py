@@ -106,6 +106,8 @@ def _quoted(text: str, names: Sequence[str]) -> str:
 
 def _is_arithmetic(name: str, names: Sequence[str]) -> bool:
     """Whether a name such as `log(x)` can also be read as an expression in other parameters."""
+    if name.startswith("I("):  # which has a use in a formula only
+        return False
     try:
         evaluate(parse_expression(name), dict.fromkeys(names, 1.0))
     except ExpressionError:

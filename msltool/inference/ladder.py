@@ -2,7 +2,7 @@
 
 import time
 from dataclasses import replace
-from typing import get_args
+from typing import Any, get_args
 
 import numpy as np
 
@@ -112,7 +112,10 @@ def rank_samplers(ladder: Ladder, chosen: Sampler) -> tuple[RankedSampler, ...]:
 def _raced(ladder: Ladder, sampler: Sampler, bound: float) -> RankedSampler:
     """Raise its points while that costs less than `bound`, and extrapolate from there."""
     method = ladder.problem.method(sampler)
-    names = {"method": method.name, "sequence": None if sampler.nodes else sampler.sequence}
+    names: dict[str, Any] = {
+        "method": method.name,
+        "sequence": None if sampler.nodes else sampler.sequence,
+    }
     rungs = [ladder.at(sampler)]
     while not ladder.will_do(sampler):
         larger = ladder.above(sampler)

@@ -66,8 +66,8 @@ def lr_test(
     impossible = found.value < -_CLEARLY * found.error - _HIGHER
     if impossible and restriction is None:
         raise UserError(
-            f"{names[0]} has the higher likelihood, so it is no special case of {names[1]}, or "
-            f"that fit missed its maximum. Check the order, or compare by AIC and BIC: "
+            f"The likelihood is higher in {names[0]}, so it is no special case of {names[1]}, or "
+            "that fit missed its maximum. Check the order, or compare by AIC and BIC: "
             f"{_criteria(models, fit, names)}."
         )
     df, null, notices = _reference(restriction, df)

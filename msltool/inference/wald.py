@@ -18,7 +18,7 @@ from msltool.inference.significance import chi_square
 from msltool.models.base import Model
 from msltool.results.hypotheses import Equation, HypothesisTest
 from msltool.results.result import Result
-from msltool.types import Floats
+from msltool.types import Bools, Floats
 
 _REPLICATES = 4
 _PROJECTION_STEPS = 30
@@ -143,7 +143,7 @@ def _require_testable(
             raise UserError(f'"{label}" is undefined at the estimates. Rewrite it.')
 
 
-def _nearest_null(equations: Equations, estimates: Estimates, used: Floats) -> Floats | None:
+def _nearest_null(equations: Equations, estimates: Estimates, used: Bools) -> Floats | None:
     """Where the hypotheses hold, if Newton's method finds it. Some are redundant only there."""
     covariance = estimates.covariance[np.ix_(used, used)]
     sizes, values = np.sqrt(np.diag(covariance)), estimates.values.copy()

@@ -13,11 +13,11 @@ class MeasuredRung(Record):
     """Errors are those of the worst combination of the parameters, in its standard errors."""
 
     draws: int
-    nodes: int | None
+    nodes: int | None = None
     error: float | None
-    noise: float | None
-    bias: float | None
-    seconds: float  # of one evaluation of the likelihood and its score
+    noise: float | None = None
+    bias: float | None = None
+    seconds: float | None = None  # of one evaluation of the likelihood and its score
 
 
 class RankedSampler(Record):
@@ -79,7 +79,7 @@ class DrawsChoice(Document):
             [
                 f"{rung.nodes or rung.draws:,}",
                 *(number(figure, 2) for figure in (rung.error, rung.noise, rung.bias)),
-                number(1000 * rung.seconds, 2),
+                number(rung.seconds and 1000 * rung.seconds, 2),
                 "yes" if rung.error is not None and rung.error <= self.tolerance else "no",
             ]
             for rung in self.ladder

@@ -28,8 +28,7 @@ class Restriction:
 
     embedding: Embedding
     df: int
-    constants: Values  # what the restricted model holds at one value
-    at_limit: tuple[str, ...]  # of these, the ones at the edge of their range
+    at_limit: tuple[str, ...]  # held at the edge of their range
     void: tuple[str, ...]  # correlations of a term that is gone
     unidentified: tuple[str, ...]  # other parameters that mean nothing under the restriction
     singular: bool  # a covariance is singular, though none of its parameters is at a limit
@@ -99,8 +98,7 @@ def restriction_of(embedding: Embedding) -> Restriction:
     }
     taken_along = [name for name in parameters.fixing(at_limit).fixed if name in free]
     void = [n for n in taken_along if n not in at_limit and parameters.limits(n) == (-1, 1)]
-    slopes = np.linalg.norm(embedding.fingerprints.of(UNRESTRICTED, first)[1], axis=0)
-    flat = np.array(parameters.names)[slopes < _FLAT * slopes.max()].tolist()
+    flat = _without_effect(embedding, margins)
     singular = not at_limit and all(_on_edge(unrestricted, x) for x in (first, *others))
     unidentified = [
         name
@@ -108,10 +106,12 @@ def restriction_of(embedding: Embedding) -> Restriction:
         if name in flat + taken_along and name not in [*at_limit, *void] and not singular
         if name not in restricted.parameters.names or name in restricted.parameters.fixed
     ]
+    own = embedding.estimate.unrestricted  # one more point, against a constant by chance
+    constants = {n: v for n, v in constants.items() if abs(own[n] - v) < 2 * margins[n]}
     held = {n: v for n, v in (constants | at_limit).items() if n not in void + unidentified}
     words = _words(embedding, held, [*void, *unidentified], margins, df)
     return Restriction(
-        embedding, df, held, tuple(at_limit), tuple(void), tuple(unidentified), singular, words
+        embedding, df, tuple(at_limit), tuple(void), tuple(unidentified), singular, words
     )
 
 
@@ -123,6 +123,17 @@ def _margins(embedding: Embedding) -> Values:
     same = _SAME_IN_NOISE if embedding.generic[0].noise else _SAME
     sizes = np.nan_to_num(np.linalg.norm(slopes, axis=1), nan=1.0)
     return dict(zip(parameters.names, same * sizes, strict=True))
+
+
+def _without_effect(embedding: Embedding, margins: Values) -> list[str]:
+    """The names in which the fingerprint has no slope, when the other reported values stay."""
+    parameters = embedding.fingerprints.models[UNRESTRICTED].parameters
+    point, sizes = embedding.generic[0].unrestricted, np.array(list(margins.values()))
+    moves = parameters.reported_jacobian(parameters.internal(point))
+    moves = np.nan_to_num(moves) / np.where(sizes > 0, sizes, 1)[:, None]
+    slopes = embedding.fingerprints.of(UNRESTRICTED, point)[1] @ np.linalg.pinv(moves, _FLAT)
+    lengths = np.linalg.norm(slopes, axis=0)
+    return np.array(parameters.names)[lengths < _FLAT * lengths.max()].tolist()
 
 
 def _on_edge(model: Model[Any], values: Values) -> bool:
@@ -144,7 +155,7 @@ def _words(
         by_value.setdefault(f"{value:.4g}", []).append(name)
     words += [" = ".join([*names, value]) for value, names in by_value.items()]
     if gone:
-        words.append(f"{', '.join(gone)} then {'has' if len(gone) == 1 else 'have'} no meaning")
+        words.append(f"{', '.join(gone)} drop{'s' * (len(gone) == 1)} out of the likelihood")
 
     points = [match.unrestricted for match in embedding.generic]
     tied: list[list[str]] = []

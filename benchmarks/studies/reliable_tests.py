@@ -1,0 +1,128 @@
+"""The figures of docs/tests.md: python -m benchmarks.studies.reliable_tests [STUDY...]"""
+
+import logging
+import sys
+from functools import cache
+
+import numpy as np
+import pandas as pd
+
+import msltool
+from benchmarks.measure import ROOT, show
+from msltool.api.fits import load_prepared
+from msltool.estimators.fit import fit
+from msltool.inference.lm import lm_test
+from msltool.inference.lr import lr_test
+from msltool.inference.wald import wald_test
+
+CONFIGS = ROOT / "configs"
+
+
+def over_seeds(what, restricted, unrestricted, seeds, data=None, settings=()):
+    tests = [
+        msltool.test_lr(
+            restricted, unrestricted, data, settings=[*settings, f"simulation.seed={k}"]
+        )
+        for k in range(seeds)
+    ]
+    values, errors = np.array([[test.statistic, test.simulation_error] for test in tests]).T
+    show(
+        f"{what}, {seeds} seeds, {tests[0].df} df",
+        f"{values.min():.3f} to {values.max():.3f}; sd {values.std(ddof=1):.4f}, "
+        f"reported {np.sqrt(np.mean(errors**2)):.4f}",
+    )
+
+
+def examples():
+    for first, second, seeds in [
+        ("travel_mnp_independent", "travel_mnp", 10),
+        ("electricity", "electricity_correlated", 3),
+    ]:
+        over_seeds(first, CONFIGS / f"{first}.yaml", CONFIGS / f"{second}.yaml", seeds)
+
+
+def andersen():
+    """Andersen (2013), appendix A: random constants for three of four alternatives."""
+    rng, people, choices = np.random.default_rng(2013), 1000, 20
+    tastes = [0, 0.1, 1, 2] + rng.standard_normal((people, 1, 4)) * [0, 1, 0.1, 3]
+    chosen = (tastes + rng.gumbel(size=(people, choices, 4))).argmax(axis=2)
+    person, situation, alternative = np.indices((people, choices, 4)).reshape(3, -1)
+    data = pd.DataFrame(
+        {
+            "person": person,
+            "situation": situation,
+            "alternative": np.array(list("ABCD"))[alternative],
+            "chosen": (chosen[person, situation] == alternative).astype(int),
+        }
+    )
+    full = {
+        "model": "mixed_logit",
+        "data": {key: key for key in ("person", "situation", "alternative")},
+        "formula": "chosen ~ 1",
+        "random": {f"asc[{name}]": "normal" for name in "BCD"},
+    }
+    no_mean = full | {"fix": {"asc[B]": 0}}
+    no_sd = full | {"random": {"asc[B]": "normal", "asc[D]": "normal"}}
+    for method in ("auto", "tilted"):
+        for what, restricted in (("mean of B", no_mean), ("sd of C", no_sd)):
+            settings = [f"simulation.method={method}"]
+            over_seeds(f"Andersen, {what}, {method}", restricted, full, 20, data, settings)
+
+
+def size(samples=500, groups=50, rows=5):
+    """Rejections of a true hypothesis at 5%, in a random-effects logit."""
+
+    def model(formula, data):
+        return load_prepared({"model": "random_effects_logit", "formula": formula}, data).model
+
+    rng, group = np.random.default_rng(groups), np.repeat(np.arange(groups), rows)
+    found = []
+    for _ in range(samples):
+        x, z, first, second = (
+            *rng.standard_normal((2, len(group))),
+            *rng.logistic(size=(2, len(group))),
+        )
+        mixed = x + rng.standard_normal(groups)[group] + first > 0
+        data = pd.DataFrame({"g": group, "x": x, "z": z, "y": mixed, "plain": x + second > 0})
+        narrow, wide = model("y ~ x + (1 | g)", data), model("y ~ x + z + (1 | g)", data)
+        fits = cache(fit)
+        variance = lr_test(model("plain ~ x", data), model("plain ~ x + (1 | g)", data))
+        tests = [
+            lr_test(narrow, wide, fits),
+            wald_test(wide, fits(wide), ["z = 0"]),
+            lm_test(narrow, wide, fits),
+            variance,
+        ]
+        found.append([*(test.p_value for test in tests), variance.p_value_plain])
+    names = "LR", "Wald", "LM", "LR on the variance", "the same by the plain chi-square"
+    error = np.sqrt(0.05 * 0.95 / samples)
+    for name, rate in zip(names, (np.array(found) < 0.05).mean(axis=0), strict=True):
+        show(f"{groups} groups of {rows}, {samples} samples: {name}", f"{rate:.3f} +- {error:.3f}")
+
+
+def bias():
+    spec = CONFIGS / "electricity.yaml"
+    exact = msltool.estimate(spec, settings=["simulation.tolerance=0.01"]).estimates
+    for settings in (["simulation.method=prior", "simulation.draws=32"], []):
+        test = msltool.test_bias(spec, settings=settings)
+        table = pd.DataFrame([dict(row) for row in test.parameters]).set_index("name")
+        before, after = (
+            np.sqrt((((table[key] - exact.estimate) / exact.std_error) ** 2).mean())
+            for key in ("estimate", "corrected")
+        )
+        worst = table.bias_in_std_errors.abs().idxmax()
+        show(f"test-bias {' '.join(settings)}", f"{test.statistic:.1f}, p {test.p_value:.3g}")
+        show("  rms distance from the exact fit, before and after", f"{before:.2f}, {after:.2f}")
+        shares = table.loc[worst, ["bias", "monte_carlo_error"]] / table.std_error[worst]
+        show("  largest bias and its Monte Carlo error", "{:.3f} +- {:.3f}".format(*shares))
+
+
+def main(*names):
+    logging.getLogger("msltool").setLevel(logging.ERROR)
+    studies = {study.__name__: study for study in (examples, andersen, size, bias)}
+    for name in names or studies:
+        studies[name]()
+
+
+if __name__ == "__main__":
+    main(*sys.argv[1:])

@@ -1,0 +1,81 @@
+"""`choose-r` and `test-bias` against the exact maximum, found by brute force."""
+
+import numpy as np
+import pytest
+from inference_samples import brute_derivatives, brute_maximum, logit, panel
+
+import msltool
+from msltool import UserError
+from msltool.api.fits import load_prepared
+from msltool.estimators.climb import climb
+from msltool.estimators.objective import Problem
+from msltool.estimators.starts import first_start
+from msltool.simulators.sampler import Sampler
+
+WIDE = logit("y ~ x + z + (1 | g)")
+PRIOR = ["simulation.method=prior", "simulation.sequence=random"]
+
+
+@pytest.fixture(scope="module")
+def distance():
+    """From the exact fit, along axes that are one standard error long."""
+    exact = brute_maximum()[1]
+    root = np.linalg.cholesky(brute_derivatives(exact)[1])
+    return lambda values: (np.asarray(values) - exact) @ root
+
+
+def test_the_chosen_draws_meet_the_tolerance_and_an_eighth_would_not(distance):
+    choice = msltool.choose_r(WIDE, panel(), tolerance=0.2, settings=PRIOR)
+    problem = Problem(load_prepared(WIDE, panel()).model)
+
+    def error(draws):
+        samplers = (Sampler("prior", draws, sequence="random", seed=seed) for seed in range(1, 13))
+        fits = (climb(problem, sampler, first_start(problem), 0.01) for sampler in samplers)
+        gaps = np.array([distance(problem.parameters.reported(fit.internal)) for fit in fits])
+        return np.linalg.norm(gaps, 2) / np.sqrt(len(gaps))
+
+    assert error(choice.draws) < 1.5 * 0.2
+    assert error(choice.draws // 8) > 0.2
+    ladder = {rung.draws: rung.error for rung in choice.ladder}
+    assert ladder[choice.draws] <= 0.2 < ladder[choice.draws // 8]
+    assert choice.rate == pytest.approx(0.5, abs=0.15)
+
+
+def test_quadrature_and_exact_likelihoods_are_named(distance):
+    choice = msltool.choose_r(WIDE, panel(), compare=True, settings=["simulation.method=laplace"])
+    assert choice.simulation["nodes"] == choice.nodes
+    assert "Quadrature serves" in choice.summary()
+    fit = msltool.estimate(WIDE | {"simulation": choice.simulation}, panel())
+    assert np.linalg.norm(distance(fit.estimates.estimate)) < 0.05
+    needed = {each.method: each.draws for each in choice.samplers}
+    assert needed.keys() == {"quadrature", "tilted", "simple", "prior"}
+    assert needed["tilted"] < needed["prior"]
+    assert "needs no simulation" in msltool.choose_r(logit("y ~ x"), panel()).summary()
+
+
+def test_a_tolerance_out_of_reach_is_said():
+    settings = [*PRIOR, "simulation.max_draws=64"]
+    choice = msltool.choose_r(WIDE, panel(), tolerance=0.01, settings=settings)
+    assert (choice.status, choice.draws) == (3, 64)
+    assert "would take about" in choice.warnings[0].message
+    with pytest.raises(UserError, match="tolerance"):
+        msltool.choose_r(WIDE, panel(), tolerance=0)
+
+
+def test_a_biased_sampler_is_rejected_and_corrected(distance):
+    test = msltool.test_bias(
+        WIDE, panel(), replications=100, settings=[*PRIOR, "simulation.draws=4"]
+    )
+    before = distance([row.estimate for row in test.parameters])
+    after = distance([row.corrected for row in test.parameters])
+    assert test.p_value < 1e-6
+    assert np.linalg.norm(after) < np.linalg.norm(before)
+
+
+def test_an_accurate_fit_has_no_bias_beyond_its_monte_carlo_error():
+    test = msltool.test_bias(WIDE, panel(), replications=100)
+    assert test.p_value > 0.001
+    for row in test.parameters:
+        assert abs(row.bias) < 4 * row.monte_carlo_error
+        assert row.monte_carlo_error == pytest.approx(row.std_error / 10, rel=0.25)
+    assert msltool.test_bias(logit("y ~ x"), panel()).warnings[0].code == "no_simulation"
