@@ -73,7 +73,7 @@ def _normal_scores(draws: Floats) -> Floats:
     for column, out in zip(columns, ranks, strict=True):
         _, which, ties = np.unique(column, return_inverse=True, return_counts=True)
         out[:] = (ties.cumsum() - (ties - 1) / 2)[which]
-    return ndtri((ranks.T - 3 / 8) / (ranks.shape[1] + 1 / 4)).reshape(draws.shape)  # type: ignore[no-any-return]
+    return ndtri((ranks.T - 3 / 8) / (ranks.shape[1] + 1 / 4)).reshape(draws.shape)
 
 
 def _variances(halves: Floats) -> tuple[Floats, Floats]:
@@ -99,4 +99,4 @@ def effective_size(draws: Floats) -> Floats:
     correlations[0] = 1
     pairs = correlations[: length // 2 * 2].reshape(-1, 2, count).sum(axis=1)
     time = 2 * np.maximum(np.minimum.accumulate(pairs), 0).sum(axis=0) - 1
-    return chains * length / np.maximum(time, 1 / np.log10(chains * length))  # type: ignore[no-any-return]
+    return chains * length / np.maximum(time, 1 / np.log10(chains * length))

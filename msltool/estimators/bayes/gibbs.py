@@ -1,6 +1,7 @@
 """`gibbs`: chains that draw the latent values and random effects too, and so need no integral."""
 
 from dataclasses import dataclass, replace
+from functools import partial
 from importlib import import_module
 from typing import Any
 
@@ -30,6 +31,7 @@ _WINDOW = 4  # posterior standard deviations
 _PILOTS, _PILOT_DRAWS, _PILOT_LAG = 2, 60, 5  # to find the directions in which a chain is slow
 _JUMP = 1.3  # its usual length, in posterior standard deviations
 _MOST_TRIALS = 10**7  # each has a latent value in every chain
+_SINGULAR = 1e-8  # an eigenvalue of correlations that is zero but for rounding
 _INSTEAD = "Use metropolis, which draws from the same posterior."
 _MODULES = {
     "mixed_logit": "mixed_logit",
@@ -48,15 +50,14 @@ def validate(model: Model[Any]) -> None:
         raise spec.error("data.trials", f"{message} {_INSTEAD}")
     start = parameters.reported(first_start(Problem(model)))
     for group in correlation_groups(parameters):
-        if np.linalg.eigvalsh(np.where(np.eye(len(group)), 1.0, start[group]))[0] < 1e-8 and not (
-            parameters.free[group[np.tril_indices_from(group, -1)]].all()
-        ):
+        held = not parameters.free[group[np.tril_indices_from(group, -1)]].all()
+        matrix = np.where(np.eye(len(group)), 1.0, start[group])
+        if held and np.linalg.eigvalsh(matrix)[0] < _SINGULAR:
             raise spec.error("fix", f"gibbs cannot take singular correlations. {_INSTEAD}")
     for name, value in parameters.fixed.items():
-        if value == 0 and name.split("|")[0].rstrip(")") == "sd(rw":
-            raise spec.error(
-                f"fix.{name}", f"gibbs cannot take a walk that stands still. {_INSTEAD}"
-            )
+        if value == 0 and name.startswith(("sd(rw)", "sd(rw|")):
+            message = f"gibbs cannot take a walk that stands still. {_INSTEAD}"
+            raise spec.error(f"fix.{name}", message)
 
 
 def estimate(model: Model[Any], checkpoint: Checkpoint | None) -> Result:
@@ -107,7 +108,7 @@ class _Chains:
             for rng in setting.generators()
         ]
         progress.step("Starting the chains")
-        self._iterate(self._chains[0], 0, True)  # compiled here, Ctrl-C can stop it
+        self._iterate(0, True, self._chains[0])  # compiled here, Ctrl-C can stop it
         self.advance(1, _SETTLING, settling=True)
         self.tuned = _SETTLING
         for _ in range(_PILOTS if len(augmented.jumping) else 0):
@@ -119,13 +120,11 @@ class _Chains:
         most, kept = int(np.clip(_TASK_WORK / self._augmented.work, 1, 10_000)), []
         for done in range(0, draws * thinning, most):
             count = min(most, draws * thinning - done)
-            parts = run_tasks(
-                lambda chain, n=count: self._iterate(chain, n, settling), self._chains
-            )  # type: ignore[misc]
+            parts = run_tasks(partial(self._iterate, count, settling), self._chains)
             kept.append([part[(-done - 1) % thinning :: thinning].copy() for part in parts])
         return np.concatenate(kept, axis=1)
 
-    def _iterate(self, chain: _Chain, count: int, settling: bool) -> Floats:
+    def _iterate(self, count: int, settling: bool, chain: _Chain) -> Floats:
         augmented, out = self._augmented, np.empty((count, len(chain.values)))
         shared = self._priors, self._widths, chain.rng, settling
         augmented.kernel(augmented.arrays, *chain.state, chain.values, *shared, out)

@@ -60,7 +60,7 @@ class Priors:
     def improper(self) -> list[str]:
         unbounded = np.isinf(self.table[:, [row.LOW, row.HIGH]]).any(axis=1)
         flat = self.table[:, row.FAMILY] == row.FLAT
-        return np.array(self._parameters.names)[flat & unbounded].tolist()  # type: ignore[no-any-return]
+        return np.array(self._parameters.names)[flat & unbounded].tolist()
 
     def notices(self, means: Floats, deviations: Floats) -> list[Notice]:
         """Where a default prior turned out not to be weak."""
@@ -78,7 +78,8 @@ class Priors:
 
 def _stated(model: Model[Any]) -> dict[str, tuple[str, Prior]]:
     """Name to its key and prior. A name outranks a pattern, and a later pattern an earlier one."""
-    spec, names, found = model.spec, model.parameters.names, {}
+    spec, names = model.spec, model.parameters.names
+    found: dict[str, tuple[str, Prior]] = {}
     priors = spec.estimation.posterior.priors
     for key in sorted(priors, key=lambda key: key in names):
         pattern = re.compile(".*".join(map(re.escape, re.split(r"\*+", key))), re.DOTALL)

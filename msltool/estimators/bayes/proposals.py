@@ -88,7 +88,7 @@ class Proposals:
                 break
             speed = speed + step / 2 * (end.gradient @ shape.axes + x)
         with np.errstate(over="ignore"):
-            log_ratio = end.log_density - speed @ speed / 2 - before
+            log_ratio = float(end.log_density - speed @ speed / 2 - before)
         if self._tuning:
             self._step *= math.exp(_LEARNING * (math.exp(min(log_ratio, 0)) - _AIM))
             self._step = min(max(self._step, _QUARTER_TURN / _MOST_STEPS), _QUARTER_TURN)

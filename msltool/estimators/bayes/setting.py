@@ -95,7 +95,7 @@ def _refuse_second_root(target: Target) -> None:
         return
     again = target.internal(parameters.reported(target.anchor))
     errors = [parameters.split(parameters.natural(point))[-1] for point in (target.anchor, again)]
-    if not np.allclose(*errors, atol=1e-3):
+    if not np.allclose(errors[0], errors[1], atol=1e-3):
         raise model.spec.error(
             "errors",
             "the reported values do not determine the base alternative's variance here, so they "

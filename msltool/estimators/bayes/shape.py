@@ -29,7 +29,7 @@ class Shape:
 
     @cached_property
     def _inverse(self) -> Floats:
-        return np.linalg.inv(self.axes)
+        return np.linalg.inv(self.axes).astype(float)
 
     def standardised(self, z: Floats) -> Floats:
         return (z - self.centre) @ self._inverse.T

@@ -124,7 +124,7 @@ def _update_errors(
     probit, size = model.probit, len(model.probit.ranks) - 1
     squares = np.zeros((size, size))
     residual_squares(eta, latent, squares)
-    context = probit.errors, np.empty((size, size)), squares, probit.count
+    context = probit.errors, np.empty((size, size)), squares, probit.real_count
     for k in probit.errors.free:
         slice_given_errors(values, k, widths[k], table, rng, context)
     if probit.scalable:

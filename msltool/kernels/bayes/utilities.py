@@ -28,7 +28,7 @@ _SCALE_WINDOW = 5.0  # over the root of the situations: some seven deviations of
 class Probit(NamedTuple):
     ranks: Floats  # (size + 1, situations) lowest best, the zero's last; NaN where there is no row
     real: Floats  # (situations,) 0 for those that only pad
-    count: int  # of the real ones
+    real_count: int
     errors: Errors
     scaled: Ints  # the positions of the values that grow with the latent scale
     scalable: bool  # no offset or fixed value stands in the way
@@ -98,8 +98,8 @@ def _given_shape(
         for b in range(a + 1):
             grown[a, b] = scale * scale * squares[a, b]
     # Effects grow with their standard deviations, and so keep their probability.
-    log_density = (probit.count * len(squares) + len(probit.scaled) + flat) * log_scale[0]
-    log_density += given_errors(moved, (probit.errors, factor, grown, probit.count))
+    log_density = (probit.real_count * len(squares) + len(probit.scaled) + flat) * log_scale[0]
+    log_density += given_errors(moved, (probit.errors, factor, grown, probit.real_count))
     return log_density + log_joint_prior(table, moved)
 
 
@@ -118,6 +118,6 @@ def draw_scale(
     log_scale, moved, no_prior = np.zeros(1), values.copy(), np.zeros((1, COLUMNS))
     no_prior[0, FAMILY] = FIXED
     context = probit, values, moved, table, np.empty(squares.shape), squares, flat
-    _slice_scale(log_scale, 0, _SCALE_WINDOW / math.sqrt(probit.count), no_prior, rng, context)
+    _slice_scale(log_scale, 0, _SCALE_WINDOW / math.sqrt(probit.real_count), no_prior, rng, context)
     copy(moved, values)
     return math.exp(log_scale[0])

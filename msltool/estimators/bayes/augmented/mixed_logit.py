@@ -40,7 +40,7 @@ def augment(model: MixedLogit) -> Augmented:
     starts = data.unit_start if size else data.unit_start[[0, -1]]
     lanes = _lanes(Contrasts.of(data, np.flatnonzero(data.outcome), order), starts)
     price = order.index(names.index(spec.wtp)) if spec.wtp else -1
-    moved = np.array([taste[k] for k in free])
+    moved = np.array([taste[k] for k in free.tolist()])
     arrays = Logit(*lanes, kinds, price, means, term._replace(levels=len(starts) - 1), free, moved)
     work = 4 * len(lanes[0]) * (len(order) + 5) ** 2 + 2 * (len(starts) - 1) * len(free) ** 2
     return Augmented(run_logit, arrays, (np.zeros(shifts.shape[1]),), work, free[:0])

@@ -32,7 +32,7 @@ def augment(model: base.Probit[Any]) -> Augmented:
     count, slots = int(rows.situation[-1]) + 1, len(model.labels)
     situations, choices = whole_blocks(count), isinstance(model.data, ChoiceData)
     ranks = np.full((slots + (not choices), situations), np.nan)
-    regressors = np.zeros((rows.design.shape[1], slots, situations))
+    regressors: Floats = np.zeros((rows.design.shape[1], slots, situations))
     regressors[:, rows.slot, rows.situation] = rows.design.T
     if choices:
         ranks[rows.slot, rows.situation] = model.data.outcome * (1 if model.data.ranked else -1)
