@@ -175,11 +175,14 @@ def test_degenerate_weights_give_status_3_and_no_error_figure():
         (LINEAR, "y ~ x + (1 | row)", "every group of row has one row"),
         (LINEAR, "y ~ x + (1 | a) + rw(t | a)", "takes the place of its group's intercept"),
         (LINEAR, "y ~ rw(row) + rw(t | a)", "two rw"),
+        (LOGIT, "odd ~ x + (1 | a)", "a separates the outcomes"),
+        (LOGIT, "odd ~ x + ar1(t | a)", "a separates the outcomes"),
+        (LINEAR, "odd ~ x + (1 | a/b)", "a separates the outcomes"),
         (LINEAR, "y ~ double + (1 | a)", "give the response exactly"),
     ],
 )
 def test_what_no_data_could_identify_is_refused(family, formula, words):
-    frame = sample(family)
+    frame = sample(family).assign(odd=lambda rows: rows.a % 2)
     frame = frame.assign(y=frame.y > 1) if family == LOGIT else frame.assign(double=2 * frame.y)
     with pytest.raises(UserError, match=words):
         msltool.estimate({"model": family, "formula": formula}, frame)
@@ -197,3 +200,12 @@ def test_series_that_never_move_have_a_rho_of_one():
     assert (series.status, codes(series), rho.std_error) == (0, ["boundary"], None)
     assert rho.estimate == pytest.approx(1)
     assert series.log_likelihood.value == pytest.approx(intercept.log_likelihood.value, abs=1e-4)
+
+
+@pytest.mark.parametrize("terms", ["(1 | a)", "(1 | a/b)", "(1 | b) + ar1(t | a) + rw(row)"])
+def test_the_tables_are_stored_and_load_as_they_were(tmp_path, terms):
+    result = msltool.estimate(spec_of(POISSON, terms), sample(POISSON), out=tmp_path / "fit")
+    stored = msltool.load_result(tmp_path / "fit")
+    assert (tmp_path / "fit" / "random_effects.csv").is_file()
+    for name, table in result.tables.items():
+        pd.testing.assert_frame_equal(stored.tables[name], table)

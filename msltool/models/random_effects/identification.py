@@ -1,11 +1,14 @@
 """Refuses random terms that no outcomes could tell apart."""
 
+from typing import TypeGuard
+
 import numpy as np
 
+from msltool.data.arrays import GroupedData
 from msltool.models.random_effects.family import Binomial, Family
 from msltool.models.random_effects.predictor import Predictor
-from msltool.models.random_effects.series import Walk
-from msltool.models.random_effects.terms import Grouped
+from msltool.models.random_effects.series import Autoregressive, Walk
+from msltool.models.random_effects.terms import Grouped, Term
 from msltool.simulators.latent.ordering import is_nested
 from msltool.spec.schema import Spec
 from msltool.types import Floats
@@ -22,27 +25,54 @@ def refuse_confounded(
             "the regressors give the response exactly, so no residual is left to model. "
             "Remove the term that repeats the response.",
         )
+    _refuse_beside_walk(spec, predictor)
+    if spec.fix or not (family.gaussian or isinstance(family, Binomial)):
+        return  # a held value may give the scale; and counts have a known noise
+    for term in predictor.terms:
+        if isinstance(term, Autoregressive) or _has_intercept(term):
+            _refuse_groups_without_noise(spec, predictor.data, term, family.gaussian)
+
+
+def _has_intercept(term: Term) -> TypeGuard[Grouped]:
+    return isinstance(term, Grouped) and "Intercept" in term.names
+
+
+def _refuse_beside_walk(spec: Spec, predictor: Predictor) -> None:
     walks = [term for term in predictor.terms if isinstance(term, Walk)]
     if len(walks) > 1:
         raise spec.error(
             "formula",
             "the first values of two rw() terms cannot be told apart. Make one of them ar1().",
         )
-    single_trials = isinstance(family, Binomial) and (predictor.data.trials <= 1).all()
-    for term in predictor.terms:
-        if not isinstance(term, Grouped) or "Intercept" not in term.names:
-            continue
-        name, factor = f"sd(Intercept|{term.factor.name})", term.factor
-        if walks and name not in spec.fix and is_nested(walks[0].codes, factor.codes):
+    for term in filter(_has_intercept, predictor.terms):
+        name = f"sd(Intercept|{term.factor.name})"
+        if walks and name not in spec.fix and is_nested(walks[0].codes, term.factor.codes):
             raise spec.error(
                 "formula",
                 f"{name} cannot be estimated: each random walk has a free first value, which takes "
                 "the place of its group's intercept. Remove that intercept, or use ar1().",
             )
-        alone = np.bincount(factor.codes).max() == 1
-        if alone and (family.gaussian or single_trials) and not spec.fix:
-            raise spec.error(
-                "formula",
-                f"every group of {factor.name} has one row, so {name} cannot be told from the "
-                "rows' own noise. Group by a column whose values repeat, or remove the term.",
-            )
+
+
+def _refuse_groups_without_noise(spec: Spec, data: GroupedData, term: Term, linear: bool) -> None:
+    """A term's size is measured against the noise within its groups, so some must show."""
+    if term.factor is None:
+        return
+    name, factor, codes = term.block.names[0], term.factor.name, term.factor.codes
+    if np.bincount(codes, data.trials).max() <= 1:
+        raise spec.error(
+            "formula",
+            f"every group of {factor} has one row, so {name} cannot be told from the "
+            "rows' own noise. Group by a column whose values repeat, or remove the term.",
+        )
+    if linear:
+        constant = is_nested(codes, data.outcome - data.offset)
+    else:
+        successes = np.bincount(codes, data.outcome)
+        constant = bool(((successes == 0) | (successes == np.bincount(codes, data.trials))).all())
+    if constant:
+        raise spec.error(
+            "formula",
+            f"{factor} separates the outcomes perfectly: they vary within none of its groups, so "
+            f"{name} has no estimate beside the noise. Keep one row a group, and remove the term.",
+        )

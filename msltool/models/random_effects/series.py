@@ -18,6 +18,7 @@ from msltool.simulators.latent.ordering import ABSENT, Effects
 from msltool.types import Floats, Ints
 
 _START_RHO = 0.5  # between neighbouring rows
+_Z_95 = 1.959963984540054
 _RIVAL_RHOS = (-0.8, 0.95)
 _CLEAR = 4.0  # standard errors, by which the sd clears zero and rho's range clears the estimate
 
@@ -67,10 +68,11 @@ class Series(Term):
         return states[self.state]
 
     def table(self, conditional: Conditional) -> pd.DataFrame:
-        groups = self.factor.labels[self.codes].astype(object) if self.factor else None
-        columns = {"term": self.label, "group": groups, "time": self.times.astype(object)}
-        moments = {"mean": conditional.mean[:, 0], "sd": conditional.sd[:, 0]}
-        return pd.DataFrame(columns | moments).iloc[self.order]
+        groups = self.factor.labels[self.codes] if self.factor else np.nan
+        columns = {"term": self.label, "group": groups, "time": self.times}
+        mean, sd = conditional.mean[:, 0], conditional.sd[:, 0]
+        path = {"mean": mean, "sd": sd, "ci_low": mean - _Z_95 * sd, "ci_high": mean + _Z_95 * sd}
+        return pd.DataFrame(columns | path).iloc[self.order]
 
 
 class Autoregressive(Series):

@@ -37,4 +37,11 @@ def tables(terms: Sequence[Term], conditionals: Sequence[Conditional]) -> dict[s
     parts = defaultdict(list)
     for term, conditional in zip(terms, conditionals, strict=True):
         parts[term.table_name].append(term.table(conditional))
-    return {name: pd.concat(frames, ignore_index=True) for name, frames in parts.items()}
+    return {name: _stacked(frames) for name, frames in parts.items()}
+
+
+def _stacked(frames: list[pd.DataFrame]) -> pd.DataFrame:
+    """Labels of several kinds, such as numbers and `a:b`, all become text."""
+    mixed = [c for c in frames[0] if len({frame[c].dtype for frame in frames}) > 1]
+    texts = [f.assign(**{c: f[c].map(str, na_action="ignore") for c in mixed}) for f in frames]
+    return pd.concat(texts, ignore_index=True).infer_objects()

@@ -145,7 +145,7 @@ class Grouped(Term):
         return pd.DataFrame(
             {
                 "factor": self.factor.name,
-                "group": levels.repeat(len(self.names)).astype(object),
+                "group": levels.repeat(len(self.names)),
                 "term": list(self.names) * len(levels),
                 "mean": conditional.mean.ravel(),
                 "sd": conditional.sd.ravel(),

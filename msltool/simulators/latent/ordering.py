@@ -7,7 +7,7 @@ from itertools import pairwise
 
 import numpy as np
 
-from msltool.types import Ints
+from msltool.types import Array, Ints
 
 ABSENT = -1  # a slot that names no effect
 _SMALL_UNIT = 100  # outer effects; a dense factor of this size costs little beside its points
@@ -42,8 +42,8 @@ def effect_counts(term: Effects, unit_start: Ints) -> Ints:
     return np.diff(np.searchsorted(np.sort(term.some_row), unit_start))
 
 
-def is_nested(fine: Ints, coarse: Ints) -> bool:
-    """Whether rows that share a code in `fine` share one in `coarse`."""
+def is_nested(fine: Ints, coarse: Array) -> bool:
+    """Whether rows that share a code in `fine` share a value in `coarse`."""
     owner = np.empty(fine.max() + 1, coarse.dtype)
     owner[fine] = coarse
     return bool((owner[fine] == coarse).all())
