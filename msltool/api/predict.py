@@ -79,8 +79,11 @@ def _new_population(fit: Fit, new_data: NewData) -> Population:
     step("Reading the new data")
     if not isinstance(new_data, str | os.PathLike):
         return _read(fit, fit.spec, new_data)
-    stated = _with_data(fit.spec, file=os.fspath(new_data))
-    same = os.path.realpath(new_data) == os.path.realpath(fit.spec.data.file or "-")
+    file = os.fspath(new_data)
+    if file != "-" and not os.path.exists(file):  # noqa: PTH110 (never raises)
+        raise UserError(f"The new data {file} is not there. Check the path.")
+    stated = _with_data(fit.spec, file=file)
+    same = os.path.realpath(file) == os.path.realpath(fit.spec.data.file or "-")
     if same or not any(getattr(stated.data, key) for key in _FILE_KEYS):
         return _read(fit, stated)
     try:

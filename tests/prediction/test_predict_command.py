@@ -73,6 +73,11 @@ def test_what_new_data_lacks_is_named(cli, new, message):
     assert (status, out) == (2, "") and message in err
 
 
+def test_a_missing_new_file_is_not_blamed_on_the_spec(cli):
+    status, _, err = cli("predict", "--data", "gone.csv")
+    assert status == 2 and "new data gone.csv" in err
+
+
 @pytest.mark.parametrize(
     ("change", "message"),
     [

@@ -1,7 +1,7 @@
 """Willingness to pay: a variable's marginal utility over that of money, across rows and tastes."""
 
 from collections.abc import Iterator
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 
 import numpy as np
@@ -60,7 +60,7 @@ class Valuer:
             with np.errstate(all="ignore"):  # a price coefficient of zero gives an infinite value
                 figures, lacking = self._figures(cases)
             for at, statistic in enumerate(["mean", *QUANTILES]):
-                fields = contrast.names() | {"of": name} | self._uncertainty.fields(figures, at)
+                fields = replace(contrast, of=name).names() | self._uncertainty.fields(figures, at)
                 note = None
                 if fields["estimate"] is None:
                     note = (lacking if at == 0 else None) or (

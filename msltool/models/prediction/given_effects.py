@@ -48,7 +48,7 @@ class GivenOutcomes(Predictor[GroupedData]):
         self._model, self._integral = model, model.structure.sparse()
         self.quantity, self.exact = quantity, model.family.gaussian
         self._places, pattern = self._integral.layout.effects, self._integral.layout.pattern
-        self._sizes: Ints = np.diff(pattern.unit_start.astype(np.int64))
+        self._sizes: Ints = np.diff(pattern.unit_start).astype(np.int64)
         self._unit = np.repeat(np.arange(len(self._sizes)), self._sizes)  # of each effect
         proposal = self._integral.anchored(Sampler("tilted"), model.values(anchor)).proposal
         self._mode = proposal.mode
