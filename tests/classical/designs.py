@@ -46,6 +46,9 @@ _DESIGNS = {
     "random_effects_logit": _effects("random_effects_logit"),
     "random_effects_probit": _effects("random_effects_probit"),
     "random_effects_poisson": _effects("random_effects_poisson", {"sd(Intercept|id)": 0.5}),
+    "random_effects_negative_binomial": _effects(
+        "random_effects_negative_binomial", {"alpha": 0.5}
+    ),
     "random_effects_linear": _effects("random_effects_linear", {"sd(Residual)": 1.5}),
     "stochastic_volatility": {
         "model": "stochastic_volatility",
