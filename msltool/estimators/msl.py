@@ -12,7 +12,7 @@ from msltool.estimators.climb import PRECISION, Optimum, climb
 from msltool.estimators.identification import Identification, identify
 from msltool.estimators.objective import Point, Problem
 from msltool.estimators.options import allowed_methods, is_sized
-from msltool.estimators.planning import choose_plan, is_enough, next_sampler
+from msltool.estimators.planning import choose_plan, confirmed, is_enough, next_sampler
 from msltool.estimators.starts import rough_fit
 from msltool.results.checkpoint import Checkpoint
 from msltool.simulators.sampler import Sampler
@@ -78,7 +78,8 @@ def solve(
             near, start_values = rough_fit(problem, resume, saver(None))
         seconds = time.perf_counter() - began
         methods = allowed_methods(problem.model, settings)
-        plan = choose_plan(Assessor(problem, near), methods, settings)
+        pilot = Assessor(problem, near)
+        plan = confirmed(choose_plan(pilot, methods, settings), pilot, settings)
         start, sampler, ladder = near, plan.sampler, list(plan.ladder)
 
     method, doubts = problem.method(sampler), 0

@@ -3,7 +3,7 @@
 Costs are counted, never timed, so that the choice is the same on every machine.
 """
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -123,6 +123,28 @@ def choose_plan(assess: Assessor, methods: list[Method], settings: SimulationSpe
     return best
 
 
+def confirmed(plan: Plan, assess: Assessor, settings: SimulationSpec) -> Plan:
+    """A long leap from the pilot, measured again at half its draws.
+
+    That costs a few evaluations, where a fit on too many or too few draws costs dozens.
+    """
+    method = assess.problem.method(plan.sampler)
+    if method.rule != "draws" or not plan.ladder:
+        return plan
+    half = with_draws(plan.sampler, method, plan.sampler.draws // 2)
+    if half.draws < 2 * plan.ladder[-1].sampler.draws:
+        return plan
+    progress.step(f"Trying {half.draws} points a unit")
+    ladder = [*plan.ladder, assess(half, _pilot_count(assess.problem), _PILOT_REPLICATES)]
+    if is_enough(ladder[-1], _MARGIN * settings.tolerance):
+        return replace(plan, sampler=half)
+    return Plan(next_sampler(ladder, method, settings) or plan.sampler, plan.cost, tuple(ladder))
+
+
+def _pilot_count(problem: Problem) -> int:
+    return max(4, replicate_count(problem) // 2)
+
+
 def _cost(method: Method, points: float) -> float:
     return method.overhead + method.cost * max(points, WIDTH)
 
@@ -176,14 +198,13 @@ def _pilots(
     assess: Assessor, method: Method, candidates: list[Sampler], tolerance: float
 ) -> list[tuple[Assessment, float]]:
     """A short trial of each candidate, and the draws that it would need."""
-    count = max(4, replicate_count(assess.problem) // 2)
     found: list[tuple[Assessment, float]] = []
     for candidate in candidates:
         easy = method.one_mode and any(needed <= _WORTH_MATCHING for _, needed in found)
         if candidate.proposal == "moments" and easy:
             continue
         progress.step(f"Trying the {method.name} sampler")
-        pilot = assess(candidate, count, _PILOT_REPLICATES)
+        pilot = assess(candidate, _pilot_count(assess.problem), _PILOT_REPLICATES)
         needed = draws_needed([pilot], method, _MARGIN * tolerance)
         found.append((pilot, max(needed, 4 * candidate.draws) * 4 if pilot.degenerate else needed))
     # A proposal that misses mass looks steady; only its lower likelihood gives it away.
