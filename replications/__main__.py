@@ -1,0 +1,5 @@
+import sys
+
+from replications.command import main
+
+sys.exit(main())
