@@ -18,11 +18,9 @@ from msltool.inference.wald import wald_test
 CONFIGS = ROOT / "configs"
 
 
-def over_seeds(what, restricted, unrestricted, seeds, data=None, settings=()):
+def over_seeds(what, restricted, unrestricted, seeds, data=None):
     tests = [
-        msltool.test_lr(
-            restricted, unrestricted, data, settings=[*settings, f"simulation.seed={k}"]
-        )
+        msltool.test_lr(restricted, unrestricted, data, settings=[f"simulation.seed={k}"])
         for k in range(seeds)
     ]
     values, errors = np.array([[test.statistic, test.simulation_error] for test in tests]).T
@@ -63,10 +61,8 @@ def andersen():
     }
     no_mean = full | {"fix": {"asc[B]": 0}}
     no_sd = full | {"random": {"asc[B]": "normal", "asc[D]": "normal"}}
-    for method in ("auto", "tilted"):
-        for what, restricted in (("mean of B", no_mean), ("sd of C", no_sd)):
-            settings = [f"simulation.method={method}"]
-            over_seeds(f"Andersen, {what}, {method}", restricted, full, 20, data, settings)
+    for what, restricted in (("mean of B", no_mean), ("sd of C", no_sd)):
+        over_seeds(f"Andersen, {what}", restricted, full, 20, data)
 
 
 def size(samples=500, groups=50, rows=5):

@@ -130,7 +130,7 @@ def _verdict(rows: tuple[ParameterBias, ...], p_value: float) -> list[Notice]:
         return []
     worst = max(rows, key=lambda row: abs(row.bias_in_std_errors or 0))
     message = (
-        f"The test finds a bias at {_LEVEL:.0%}; the largest is {worst.bias_in_std_errors or 0:.2g} "
+        f"A bias shows at {_LEVEL:.0%}; the largest is {worst.bias_in_std_errors or 0:.2g} "
         f"standard errors, in {worst.name}. The corrected estimates take one step against it, and "
         "choose-r finds a sampler that makes it negligible."
     )

@@ -112,7 +112,8 @@ class Summit:
             value += gain
             internal[active] += axes @ step
             gain *= _NEWTON_ERROR
-        errors = np.sqrt(error**2 + step @ spread @ step), abs(gain)
+        simulated = problem.method(sampler).rule != "exact"
+        errors = np.sqrt(error**2 + step @ spread @ step), abs(gain) * simulated
         shortfall = float(weights @ (noise**2).sum(axis=1) / 2)
         noise = noise * weights[:, None]
         value, other_error, step_error = (float(x / problem.scale) for x in (value, *errors))

@@ -68,11 +68,16 @@ class Ladder:
         return sampler
 
     def about(self, sampler: Sampler, fraction: int) -> list[Assessment]:
-        """Every rung measured so far, and those down to this fraction of the sampler's points."""
+        """The sampler's rungs measured so far, and those down to this fraction of its points."""
         rung: Sampler | None = sampler
         while rung is not None and self.at(rung).sampler.draws * fraction > sampler.draws:
             rung = self.below(rung)
-        return sorted(self._known.values(), key=lambda found: found.sampler.draws)
+        own = (
+            found
+            for one, found in self._known.items()
+            if replace(one, draws=sampler.draws, nodes=sampler.nodes) == sampler
+        )
+        return sorted(own, key=lambda found: found.sampler.draws)
 
     def seconds(self, sampler: Sampler) -> float:
         """Of one evaluation as a search makes it: away from the anchor, on points already made."""

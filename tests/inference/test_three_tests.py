@@ -1,6 +1,7 @@
 """The LR, LM and Wald statistics against brute force and published figures."""
 
 import numpy as np
+import pandas as pd
 import pytest
 from inference_samples import (
     brute_derivatives,
@@ -10,13 +11,11 @@ from inference_samples import (
     panel,
     travel,
 )
+from scipy.signal import lfilter
 from scipy.stats import chi2
 
 import msltool
 from msltool import UserError
-from msltool.api.fits import load_prepared
-from msltool.estimators.fit import fit
-from msltool.inference.lr import lr_test
 from msltool.inference.significance import chi_square
 
 NARROW, WIDE = logit("y ~ x + (1 | g)"), logit("y ~ x + z + (1 | g)")
@@ -72,15 +71,19 @@ def test_a_variance_estimated_at_zero_gives_exactly_zero(settings):
 
 
 def test_an_unrestricted_fit_that_went_astray_is_made_again_from_the_restricted():
-    """The spec starts the price coefficient with the wrong sign, and it cannot cross zero."""
-    narrow = electricity("pf + cl", wtp="pf")
-    wide = electricity("pf + cl + loc", wtp="pf")
-    astray = wide | {"start": {"pf": 0.5, "cl": 1.0, "loc": 1.0}}
-    models = [load_prepared(spec).model for spec in (narrow, astray)]
-    assert fit(models[1]).log_likelihood.value < fit(models[0]).log_likelihood.value
-    test = lr_test(*models)
-    assert "higher_maximum" in codes(test)
-    assert test.statistic == pytest.approx(msltool.test_lr(narrow, wide).statistic, abs=1e-3)
+    """A series with a slow and an alternating part has a maximum for either sign of rho."""
+    shocks = np.random.default_rng(1).standard_normal((3, 200))
+    slow, fast = (lfilter([1], [1, -rho], shocks[k]) for k, rho in enumerate((0.9, -0.9)))
+    frame = pd.DataFrame({"t": range(200), "y": slow + 0.7 * fast + shocks[2]})
+    wide = {"model": "random_effects_linear", "formula": "y ~ 1 + ar1(t)"}
+    narrow = wide | {"fix": {"rho(ar1)": -0.9}}
+    astray, sound = (wide | {"start": {"rho(ar1)": rho}} for rho in (0.9, -0.9))
+    lower, upper = (msltool.estimate(spec, frame).log_likelihood.value for spec in (astray, sound))
+    restricted = msltool.estimate(narrow, frame).log_likelihood.value
+    assert lower < restricted
+    test = msltool.test_lr(narrow, astray, frame)
+    assert codes(test) == ["higher_maximum"]
+    assert test.statistic == pytest.approx(2 * (upper - restricted), abs=1e-3)
 
 
 def test_df_vouches_but_never_for_a_negative_statistic():
