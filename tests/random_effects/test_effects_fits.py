@@ -6,7 +6,9 @@ from scipy import optimize, signal, stats
 
 import msltool
 from msltool.api.example import ROOT
+from msltool.api.fits import load_prepared
 from msltool.errors import UserError
+from msltool.simulators.sampler import Sampler
 
 LINEAR, LOGIT, POISSON = (f"random_effects_{name}" for name in ("linear", "logit", "poisson"))
 
@@ -166,6 +168,15 @@ def test_degenerate_weights_give_status_3_and_no_error_figure():
     result = msltool.estimate(spec, frame.assign(y=rng.poisson(np.exp(eta))))
     assert result.status == 3 and "degenerate_weights" in codes(result)
     assert all(p.simulation_error is None for p in result.parameters)
+
+
+def test_conditional_means_on_degenerate_weights_come_with_a_warning():
+    frame, _, rng = panel(1, 1500, 0)
+    eta = signal.lfilter([3], [1, -0.3], rng.normal(size=len(frame))) - 2
+    frame = frame.assign(y=rng.poisson(np.exp(eta)), g=frame.t % 2)
+    model = load_prepared({"model": POISSON, "formula": "y ~ (1 | g) + ar1(t)"}, frame).model
+    description = model.describe(np.array([-2, 0.1, 3.1, 0.3]), Sampler("laplace"))
+    assert [notice.code for notice in description.notices] == ["rough_effects"]
 
 
 @pytest.mark.parametrize(

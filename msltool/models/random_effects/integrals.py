@@ -150,17 +150,20 @@ class Sparse(Integral):
 
     def conditionals(self, sampler: Sampler, values: Values) -> list[Conditional]:
         tilted, pattern = self.anchored(sampler, values), self.layout.pattern
+        effective = np.inf
         if sampler.draws == 1:
             posterior = Posterior(pattern, tilted.proposal.mode, self.engine.variances(tilted)[0])
         else:
-            moments = self.summation(sampler, moments=True)(tilted).averages
-            posterior = Posterior.averaged(pattern, tilted.proposal.mode, moments)
+            sums = self.summation(sampler, moments=True)(tilted)
+            posterior = Posterior.averaged(pattern, tilted.proposal.mode, sums.averages)
+            effective = np.inf if sampler.nodes else float(sums.effective.min())
         found = []
         for (term, own), places in zip(
             self.predictor.pairs(values), self.layout.effects, strict=True
         ):
             effects = places[term.reported_effects(own)[0]]
-            found.append(term.conditional(own, *posterior.moments(effects)))
+            conditional = term.conditional(own, *posterior.moments(effects))
+            found.append(replace(conditional, effective_draws=effective))
         return found
 
 

@@ -18,7 +18,7 @@ from msltool.models.random_effects.predictor import Predictor, Values
 from msltool.models.random_effects.series import Autoregressive, Walk
 from msltool.models.random_effects.start import Regression
 from msltool.models.random_effects.structure import Structure
-from msltool.models.random_effects.summary import intraclass_correlations, tables
+from msltool.models.random_effects.summary import intraclass_correlations, notices, tables
 from msltool.models.random_effects.terms import Conditional
 from msltool.simulators.evaluation import Evaluation, Likelihood
 from msltool.simulators.latent.integrand import Outcomes, padded
@@ -178,9 +178,10 @@ class RandomEffects(Model[GroupedData]):
         return {f"groups of {factor.name}": len(factor.labels) for factor in factors}
 
     def describe(self, natural: Floats, sampler: Sampler) -> Description:
-        values = self.values(natural)
+        values, conditionals = self.values(natural), self.conditionals(natural, sampler)
         residual = self.family.residual_variance(values.extra)
         return Description(
             intraclass_correlations(self.predictor.pairs(values), residual),
-            tables(self.terms, self.conditionals(natural, sampler)),
+            tables(self.terms, conditionals),
+            notices(conditionals),
         )

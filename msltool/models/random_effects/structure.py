@@ -95,7 +95,8 @@ class Structure:
 
     def sparse(self, inner: tuple[int, ...] = ()) -> Sparse:
         if inner not in self._sparse:
-            efficient = [method.name for method in self.methods if method.anchored]
+            anchored = [method.name for method in self.methods if method.anchored]
+            efficient = anchored if "tilted" in anchored else []
             named = Dimensions.named(self.shared(), self._spec.simulation.dimensions)
             self._sparse[inner] = Sparse(self._predictor, self._outcomes, inner, named, efficient)
         return self._sparse[inner]

@@ -6,10 +6,13 @@ from collections.abc import Sequence
 import numpy as np
 import pandas as pd
 
+from msltool.errors import Notice
 from msltool.models.random_effects.series import Walk
 from msltool.models.random_effects.terms import Conditional, Grouped, Term
 from msltool.simulators.latent.ordering import is_nested
 from msltool.types import Floats
+
+_LEAST_EFFECTIVE = 16  # draws: a mean is then off by a quarter of its sd
 
 
 def intraclass_correlations(
@@ -31,6 +34,17 @@ def intraclass_correlations(
         suffix = f"({term.factor.name})" if len(groups) > 1 else ""
         found[f"intraclass_correlation{suffix}"] = float(np.divide(shared, total))
     return found
+
+
+def notices(conditionals: Sequence[Conditional]) -> tuple[Notice, ...]:
+    fewest = min((conditional.effective_draws for conditional in conditionals), default=np.inf)
+    if not fewest < _LEAST_EFFECTIVE:
+        return ()
+    message = (
+        f"The effects' conditional means rest on {fewest:.1f} effective draws in the worst unit. "
+        "They are rough, and their standard deviations may be too small."
+    )
+    return (Notice("rough_effects", message),)
 
 
 def tables(terms: Sequence[Term], conditionals: Sequence[Conditional]) -> dict[str, pd.DataFrame]:

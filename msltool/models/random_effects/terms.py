@@ -23,6 +23,7 @@ class Conditional:
 
     mean: Floats  # (levels, columns), or (rows, 1) for a series
     covariance: Floats  # (levels, columns, columns), or (rows, 1, 1)
+    effective_draws: float = np.inf  # in the worst unit, where they were simulated
 
     @property
     def sd(self) -> Floats:
