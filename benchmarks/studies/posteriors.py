@@ -1,6 +1,6 @@
 """The Bayesian methods against each other, and against the quantiles that Brinch (2008) printed.
 
-python -m benchmarks.studies.posteriors [--salamander FILE] [EXAMPLE...]
+python -m benchmarks.studies.posteriors [--salamander FILE] [--seeds N] [EXAMPLE...]
 
 The salamander data (columns mate, wsf, wsm, female, male) are not ours to hand on.
 """
@@ -54,15 +54,37 @@ def agreement(example: str) -> None:
     show(f"{example}: largest of {len(gaps)} gaps, in Monte Carlo errors", f"{gaps.max():.2f}")
 
 
+def honesty(example: str, seeds: int) -> None:
+    """The spread of the means between seeds, beside the Monte Carlo error that each run states."""
+    for method in ("gibbs", "metropolis"):
+        spec = {
+            "extends": str(ROOT / "configs" / f"{example}.yaml"),
+            "estimation": {"method": method},
+        }
+        fits = [
+            msltool.estimate(spec | {"simulation": {"seed": s}}).estimates for s in range(seeds)
+        ]
+        spread = np.var([each["estimate"] for each in fits], axis=0, ddof=1)
+        stated = np.mean([each["simulation_error"] ** 2 for each in fits], axis=0)
+        show(
+            f"{example}, {method}: actual over stated error",
+            f"{np.mean(spread / stated) ** 0.5:.2f}",
+        )
+
+
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--salamander", type=Path)
+    parser.add_argument("--seeds", type=int)
     parser.add_argument("examples", nargs="*")
     arguments = parser.parse_args()
     if arguments.salamander:
         salamander(arguments.salamander)
     for example in arguments.examples:
-        agreement(example)
+        if arguments.seeds:
+            honesty(example, arguments.seeds)
+        else:
+            agreement(example)
 
 
 if __name__ == "__main__":
