@@ -65,12 +65,12 @@ def andersen():
         over_seeds(f"Andersen, {what}", restricted, full, 20, data)
 
 
+def model(formula, data):
+    return load_prepared({"model": "random_effects_logit", "formula": formula}, data).model
+
+
 def size(samples=500, groups=50, rows=5):
     """Rejections of a true hypothesis at 5%, in a random-effects logit."""
-
-    def model(formula, data):
-        return load_prepared({"model": "random_effects_logit", "formula": formula}, data).model
-
     rng, group = np.random.default_rng(groups), np.repeat(np.arange(groups), rows)
     found = []
     for _ in range(samples):
@@ -82,18 +82,30 @@ def size(samples=500, groups=50, rows=5):
         data = pd.DataFrame({"g": group, "x": x, "z": z, "y": mixed, "plain": x + second > 0})
         narrow, wide = model("y ~ x + (1 | g)", data), model("y ~ x + z + (1 | g)", data)
         fits = cache(fit)
-        variance = lr_test(model("plain ~ x", data), model("plain ~ x + (1 | g)", data))
+        spread = lr_test(model("plain ~ x", data), model("plain ~ x + (1 | g)", data))
         tests = [
             lr_test(narrow, wide, fits),
             wald_test(wide, fits(wide), ["z = 0"]),
             lm_test(narrow, wide, fits),
-            variance,
+            spread,
         ]
-        found.append([*(test.p_value for test in tests), variance.p_value_plain])
+        found.append([*(test.p_value for test in tests), spread.p_value_plain])
     names = "LR", "Wald", "LM", "LR on the variance", "the same by the plain chi-square"
     error = np.sqrt(0.05 * 0.95 / samples)
     for name, rate in zip(names, (np.array(found) < 0.05).mean(axis=0), strict=True):
         show(f"{groups} groups of {rows}, {samples} samples: {name}", f"{rate:.3f} +- {error:.3f}")
+
+
+def variance(samples=1000, groups=50, rows=5):
+    """The test of a variance on further samples, and how often it is estimated at zero."""
+    rng, group = np.random.default_rng([groups, 1]), np.repeat(np.arange(groups), rows)
+    found = []
+    for _ in range(samples):
+        x = rng.standard_normal(len(group))
+        data = pd.DataFrame({"g": group, "x": x, "y": x + rng.logistic(size=len(x)) > 0})
+        found.append(lr_test(model("y ~ x", data), model("y ~ x + (1 | g)", data)).p_value)
+    rejected, zero = np.mean(np.array(found) < 0.05), np.mean(np.array(found) == 1)
+    show(f"{groups} groups of {rows}, {samples} samples", f"{rejected:.3f}; at zero {zero:.3f}")
 
 
 def bias():
@@ -115,7 +127,7 @@ def bias():
 
 def main(*names):
     logging.getLogger("msltool").setLevel(logging.ERROR)
-    studies = {study.__name__: study for study in (examples, andersen, size, bias)}
+    studies = {study.__name__: study for study in (examples, andersen, size, variance, bias)}
     for name in names or studies:
         studies[name]()
 

@@ -10,9 +10,14 @@ from msltool.cli.session import session
 from msltool.results.unsaved import UnsavedError
 
 Restricted = Annotated[
-    Path, typer.Argument(help="The narrower model: a spec, or a result folder.", readable=False)
+    Path,
+    typer.Argument(
+        metavar="RESTRICTED", help="The narrower model: a spec, or a result folder.", readable=False
+    ),
 ]
-Unrestricted = Annotated[Path, typer.Argument(help="The wider model.", readable=False)]
+Unrestricted = Annotated[
+    Path, typer.Argument(metavar="UNRESTRICTED", help="The wider model.", readable=False)
+]
 
 
 def show_outcome(work: Callable[[], Any], as_json: bool, quiet: bool, threads: int | None) -> None:

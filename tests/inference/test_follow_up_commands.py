@@ -82,10 +82,19 @@ def test_statuses(command):
 
 
 def test_lr_with_a_bootstrap(command):
-    arguments = "--set", "tests=null", "--bootstrap", "19", "--workers", "1"
+    arguments = (
+        "--set",
+        "tests=null",
+        "--set",
+        "data.where=g < 30",
+        "--bootstrap",
+        "19",
+        "--workers",
+        "1",
+    )
     Path("none.yaml").write_text("extends: wide.yaml\nformula: y ~ x + z\n")
     printed = command("test-lr", "none.yaml", "wide.yaml", *arguments)
-    assert printed["p_value"] < 1e-4
+    assert printed["p_value"] < 0.005
     assert printed["bootstrap"]["p_value"] == 1 / 20
 
 

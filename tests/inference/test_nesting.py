@@ -100,7 +100,7 @@ def test_one_family_is_seen_within_another():
 def test_one_unit_is_not_matched_by_mere_numbers_of_parameters():
     """The crossed design has one log-likelihood, which any parameter could reproduce."""
     first, second = (logit(f"y ~ {terms} + (1 | g) + (1 | t)") for terms in ("x", "z + w"))
-    assert restriction(first, second, panel()) is None
+    assert restriction(first, second, panel().query("g < 15")) is None
 
 
 def test_an_autocorrelation_that_drops_out_gives_a_bound():

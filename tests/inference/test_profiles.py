@@ -37,6 +37,7 @@ def test_an_end_at_zero_is_a_boundary(response):
 
 def test_a_correlation_agrees_with_fits_that_fix_it():
     spec = electricity("pf + loc + wk", ["loc", "wk"], correlated=True)
+    spec["simulation"] = {"method": "quadrature"}
     (interval,) = msltool.profile(spec, "cor(loc,wk)").parameters
     held = msltool.test_lr(spec | {"fix": {"cor(loc,wk)": interval.low}}, spec)
     assert held.statistic == pytest.approx(chi2.ppf(0.95, 1), abs=0.1)

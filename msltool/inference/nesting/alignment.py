@@ -49,7 +49,7 @@ def align(first: Model[Any], second: Model[Any]) -> Alignment:
     ):
         raise UserError(
             f"The models have different outcomes, in {differing:,} of {len(order):,} rows. A test "
-            "needs the same response on the same data in both."
+            "needs the same response in both, and two files need their rows in the same order."
         )
     if _is_density(first) != _is_density(second):
         raise UserError(
