@@ -54,7 +54,7 @@ def sampler_fields(sampler: Sampler, method: Method) -> dict[str, Any]:
     fields = {"method": sampler.method, "draws": sampler.draws, "nodes": sampler.nodes}
     if method.rule == "draws":
         fields |= {key: getattr(sampler, key) for key in ("sequence", "antithetic", "dispersion")}
-        fields |= {"tails": sampler.tails or "normal", "bandwidth": sampler.bandwidth}  # type: ignore[dict-item]
+        fields |= {"tails": sampler.tails or "normal", "bandwidth": sampler.bandwidth}
         fields |= {"proposal": sampler.proposal} if sampler.proposal != "mode" else {}
     return fields | {"seed": sampler.seed}
 

@@ -93,7 +93,7 @@ def _line_search(
         ):
             return trial
         else:
-            parabola = slope * length / (2 * (slope * length - gain))
+            parabola = float(slope * length / (2 * (slope * length - gain)))
             length *= min(max(parabola, 0.1), 0.5)
     return best
 

@@ -53,8 +53,10 @@ def pool(problem: Problem, points: Sequence[Point]) -> Pooled:
     # The correction is second order, and heavy tails hide from it: count half of it as error.
     value_error = np.sqrt(weights**2 @ noise + (shortfall / 2) ** 2)
 
-    mean = sum(point.scores for point in points) / count
-    scores = sum(share[:, None] * p.scores for share, p in zip(shares, points, strict=True))
+    mean, scores = np.zeros((2, *points[0].scores.shape))
+    for share, point in zip(shares, points, strict=True):
+        mean += point.scores / count
+        scores += share[:, None] * point.scores
     variance = np.zeros((mean.shape[1],) * 2)
     largest, total = np.zeros(mean.shape[1]), np.zeros(mean.shape[1])
     for point in points:

@@ -14,7 +14,7 @@ from msltool.models.parameters import ParameterMap
 from msltool.simulators.evaluation import Likelihood
 from msltool.simulators.sampler import Method, Sampler
 from msltool.spec.schema import Spec
-from msltool.types import Floats
+from msltool.types import Array, Floats
 
 if TYPE_CHECKING:
     from msltool.models.prediction.base import Predictor
@@ -78,7 +78,7 @@ class Model(ABC, Generic[Data]):
     def outcome_predictor(self) -> "Predictor[Data]":
         """Each row's probability or mean on any data. Import it inside: fits do not need it."""
 
-    def with_outcomes(self, outcome: Floats) -> Self:
+    def with_outcomes(self, outcome: Array) -> Self:
         """The same model on other outcomes, with the same parameter map."""
         twin = type(self)(self.spec, replace(self.data, outcome=outcome))
         twin.parameters = self.parameters

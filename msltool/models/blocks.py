@@ -11,14 +11,18 @@ from msltool.types import Array, Bools, Floats
 _ROWS_AT_ONCE = 65536  # keeps the copies that QR makes small
 
 
+def _stacked_root(root: Floats, rows: Array) -> Floats:
+    return np.asarray(np.linalg.qr(np.vstack([root, rows]), mode="r"))
+
+
 def regressor_root(values: Floats) -> Floats:
     """A triangular R with R'R = X'X / rows. Forming X'X would square its condition."""
     root = values[:0]
     for first in range(0, len(values), _ROWS_AT_ONCE):
-        root = np.linalg.qr(np.vstack([root, values[first : first + _ROWS_AT_ONCE]]), mode="r")
+        root = _stacked_root(root, values[first : first + _ROWS_AT_ONCE])
     root = root / np.sqrt(max(len(values), 1))
     if (zero := ~root.any(axis=0)).any():  # such a coefficient is held by `fix`: any scale will do
-        root = np.linalg.qr(np.vstack([root, np.diag(zero)]), mode="r")
+        root = _stacked_root(root, np.diag(zero))
     return root
 
 

@@ -48,7 +48,7 @@ class Normals:
         )
 
     def inverse(self) -> "Normals":
-        inverses = np.linalg.inv(self.roots)
+        inverses = np.asarray(np.linalg.inv(self.roots), float)
         return Normals(-np.einsum("ude,ue->ud", inverses, self.centres), inverses)
 
 
@@ -97,5 +97,6 @@ def match_moments(
         # Few effective draws give a nearly singular matrix, so it is drawn toward the last one.
         trust = (effective / (effective + q))[:, None, None]
         covariance = trust * covariance + (1 - trust) * matched.roots @ matched.roots.mT
-        matched = Normals(mean, np.linalg.cholesky(covariance[:, ::-1, ::-1])[:, ::-1, ::-1])
+        mirrored = np.asarray(np.linalg.cholesky(covariance[:, ::-1, ::-1]), float)
+        matched = Normals(mean, mirrored[:, ::-1, ::-1])
     return matched

@@ -106,7 +106,7 @@ def _merge(parts: list[tuple[int, Sums, Floats | None]]) -> tuple[int, Sums, Flo
         return parts[0]
     first, _, log_weight_sum = parts[0]
     if log_weight_sum is not None:
-        log_weight_sum = np.logaddexp.reduce([part[2] for part in parts])
+        log_weight_sum = np.logaddexp.reduce(np.array([part[2] for part in parts]))
     live = [sums for _, sums, _ in parts if sums.log_sum[0] != -np.inf] or [parts[0][1]]
     with np.errstate(all="ignore"):  # invalid parameters show as a log sum that is not finite
         log_sum = np.logaddexp.reduce([sums.log_sum for sums in live])

@@ -66,7 +66,7 @@ class LogitIntegral:
 
     def terms(self, mixing: Mixing, proposal: Proposal, sweep: Sweep, moving: bool) -> Terms:
         """With `moving`, the score follows the proposal as it moves with the parameters."""
-        integrals, by_means, by_factor, by_mode, by_root, moments = self._integrate(
+        integrals, (by_means, by_factor, by_mode, by_root, moments) = self._integrate(
             mixing, proposal, sweep, DERIVATIVES if moving else NOTHING
         )
 
@@ -84,12 +84,12 @@ class LogitIntegral:
         self, mixing: Mixing, proposal: Proposal, sweep: Sweep
     ) -> tuple[Floats, Floats, Floats]:
         """The posterior means of the rule's z and zz', and the effective draws behind them."""
-        integrals, _, _, first, second, _ = self._integrate(mixing, proposal, sweep, MOMENTS)
+        integrals, (_, _, first, second, _) = self._integrate(mixing, proposal, sweep, MOMENTS)
         return first, second, integrals.effective
 
     def _integrate(
         self, mixing: Mixing, proposal: Proposal, sweep: Sweep, extra: int
-    ) -> tuple[Integrals, *tuple[Floats, ...]]:
+    ) -> tuple[Integrals, list[Floats]]:
         n, q = self._n, self._q
         shapes = [(len(mixing.means),), (n, q), (q,), (q, q), (2, n)]
         ends = np.cumsum([math.prod(shape) for shape in shapes])
@@ -105,7 +105,7 @@ class LogitIntegral:
 
         integrals = sweep.run(add_up)
         parts = zip(np.split(integrals.averages, ends[:-1], axis=1), shapes, strict=True)
-        return integrals, *(part.reshape(len(part), *shape).copy() for part, shape in parts)
+        return integrals, [part.reshape(len(part), *shape).copy() for part, shape in parts]
 
     def _space(self, run: slice) -> Workspace:
         return workspace(self._rows[run].max(), self._situations[run].max(), self._n, self._q)

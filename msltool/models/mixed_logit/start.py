@@ -1,5 +1,6 @@
 """Starting values and natural sizes of a mixed logit's parameters, from the plain logit."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass
 
 import numpy as np
@@ -20,7 +21,7 @@ class Start:
 
 
 def starting_point(
-    names: list[str], kinds: list[str], plain: Floats, sizes: Floats, price: int | None
+    names: list[str], kinds: Sequence[str], plain: Floats, sizes: Floats, price: int | None
 ) -> Start:
     """`kinds` are the distributions, `plain` the logit's coefficients, `sizes` the regressors'."""
     beta, least, notices = plain.copy(), _LEAST_EFFECT / sizes, []

@@ -177,13 +177,16 @@ def _effect_sections(tables: Mapping[str, pd.DataFrame]) -> Iterator[_Section]:
     if "random_effects" in tables:
         terms = tables["random_effects"].groupby(["term", "factor"], sort=False)
         figures = {
-            f"effects-{k}": plots.effects(*key, rows) for k, (key, rows) in enumerate(terms, 1)
+            f"effects-{k}": plots.effects(term, factor, rows)
+            for k, ((term, factor), rows) in enumerate(terms, 1)
         }
         yield _Section("Random effects", [Paragraph(f"Each group's mean, and {band}")], figures)
     if "series" in tables:
         every = tables["series"].groupby(["term", "group"], sort=False, dropna=False)
         shown = enumerate(islice(every, _MOST_SERIES), start=1)
-        figures = {f"series-{k}": plots.path(*key, rows) for k, (key, rows) in shown}
+        figures = {
+            f"series-{k}": plots.path(term, group, rows) for k, ((term, group), rows) in shown
+        }
         words = f"The smoothed path, and {band}"
         if every.ngroups > _MOST_SERIES:
             words += f" These are the first of {every.ngroups:,} series; series.csv has all."

@@ -3,6 +3,7 @@
 import io
 import warnings
 from collections.abc import Sequence
+from typing import Any
 
 import matplotlib
 import numpy as np
@@ -23,7 +24,7 @@ _WIDTH, _HEIGHT = 4.2, 2.7  # inches: legible in a phone's window, and half a pa
 _LONGEST_LABEL = 28
 _MOST_GROUPS = 150  # more intervals than this merge into one block
 _Z_95 = 1.96
-_AS_TEXT = {"parse_math": False, "usetex": False}
+_AS_TEXT: dict[str, Any] = {"parse_math": False, "usetex": False}
 
 
 def picture(figure: Figure, format: str) -> bytes:

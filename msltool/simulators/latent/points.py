@@ -66,7 +66,7 @@ def rules_for(
         inner = Dimensions(both.keys[widest:], both.coordinates[widest:])
         shifts = UniformDraws(replace(sampler, antithetic="none"), keys, inner, layout.inner_sizes)
         outer = _WithShifts(outer, shifts)
-    return outer, InnerRule(*np.zeros((2, LATTICE_NODES)), shifted=True)
+    return outer, InnerRule(np.zeros(LATTICE_NODES), np.zeros(LATTICE_NODES), shifted=True)
 
 
 def _extended(first: Dimensions, count: int, name: str) -> Dimensions:
