@@ -5,7 +5,9 @@ from typing import TypeAlias
 import pandas as pd
 
 from msltool.api.fits import Fit, obtain_fit, report
-from msltool.api.sources import Out, SpecLike
+from msltool.api.own_data import remembered_frame
+from msltool.api.sources import Out, SpecLike, open_spec
+from msltool.data.absent_ids import without_absent_ids
 from msltool.data.load import prepare_new, read_table
 from msltool.errors import UserError
 from msltool.inference.prediction.integration import check_draws
@@ -39,28 +41,32 @@ def predict(
     """Each row's probability or mean, with the random part integrated out: the DataFrame `rows`.
 
     `spec` and `data` are those of the fit, which is made or reused. `new_data`, a DataFrame or a
-    file, holds other rows to predict, and needs no outcome. A result that was fitted on a file
-    has its data, so it takes `data` as new. `conditional` uses the outcomes that the fit has of
+    file, holds other rows to predict, and needs no outcome. A result has its own data, so
+    it takes `data` as new. `conditional` uses the outcomes that the fit has of
     each person or group. Each of `scenario` is a change such as
     `price[bus] = price * 1.1`; `shares` then has the averages before and after, with intervals.
     """
     check_level(level)
     check_draws(draws)
     with use_threads(threads):
-        if isinstance(spec, Result) and new_data is None and _is_of_a_file(spec):
+        if isinstance(spec, Result) and new_data is None and _is_new(data, spec):
             data, new_data = None, data
         fit = _fit(spec, data, settings, out, hint=data is not None and new_data is None)
         population = Population(fit.spec, fit.table, fit.model.data)
         if new_data is not None:
-            population = _new_population(fit, new_data)
+            population = _new_population(fit, new_data, conditional)
         changes = [scenario] if isinstance(scenario, str) else scenario
         found = predict_rows(fit.model, fit.result, population, conditional, changes, level, draws)
     report(found.warnings)
     return found
 
 
-def _is_of_a_file(result: Result) -> bool:
-    return result.data.detected.get("format") != "DataFrame"
+def _is_new(data: pd.DataFrame | None, result: Result) -> bool:
+    """A result that was fitted on a DataFrame and then stored must be given that one again."""
+    if result.data.detected.get("format") != "DataFrame":
+        return True
+    own = remembered_frame(result, open_spec(result).spec)
+    return own is not None and isinstance(data, pd.DataFrame) and not own.equals(data)
 
 
 def _fit(
@@ -74,31 +80,33 @@ def _fit(
         raise
 
 
-def _new_population(fit: Fit, new_data: NewData) -> Population:
+def _new_population(fit: Fit, new_data: NewData, conditional: bool) -> Population:
     """A new file's format is detected afresh; the spec's overrides serve where that fails."""
     step("Reading the new data")
+
+    def read(spec: Spec, frame: pd.DataFrame | None = None) -> Population:
+        table, made = read_table(spec, frame), list[str]()
+        if not conditional:
+            spec, table, made = without_absent_ids(spec, table)
+        return Population(spec, table, prepare_new(spec, table, fit.model.data.learnt), tuple(made))
+
     if not isinstance(new_data, str | os.PathLike):
-        return _read(fit, fit.spec, new_data)
+        return read(fit.spec, new_data)
     file = os.fspath(new_data)
-    if file != "-" and not os.path.exists(file):  # noqa: PTH110 (never raises)
-        raise UserError(f"The new data {file} is not there. Check the path.")
+    if file != "-" and (os.path.isdir(file) or not os.path.exists(file)):  # noqa: PTH110, PTH112
+        raise UserError(f"The new data {file} is not there, or is a folder. Check the path.")
     stated = _with_data(fit.spec, file=file)
     same = os.path.realpath(file) == os.path.realpath(fit.spec.data.file or "-")
     if same or not any(getattr(stated.data, key) for key in _FILE_KEYS):
-        return _read(fit, stated)
+        return read(stated)
     try:
-        return _read(fit, _with_data(stated, **dict.fromkeys(_FILE_KEYS)))
+        return read(_with_data(stated, **dict.fromkeys(_FILE_KEYS)))
     except UserError as detected:
         try:
-            return _read(fit, stated)
+            return read(stated)
         except UserError:
             raise detected from None
 
 
 def _with_data(spec: Spec, **keys: str | None) -> Spec:
     return spec.model_copy(update={"data": spec.data.model_copy(update=keys)})
-
-
-def _read(fit: Fit, spec: Spec, frame: pd.DataFrame | None = None) -> Population:
-    table = read_table(spec, frame)
-    return Population(spec, table, prepare_new(spec, table, fit.model.data.learnt))

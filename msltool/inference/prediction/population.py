@@ -22,6 +22,7 @@ class Population:
     spec: Spec
     table: Table
     data: Prepared
+    made_ids: tuple[str, ...] = ()  # columns that the table was given in place of absent ones
 
     @cached_property
     def frame(self) -> Frame:
@@ -86,9 +87,12 @@ class Population:
             )
             named = {getattr(keys, key): f"data.{key}" for key in names if getattr(keys, key)}
             uses = {name.strip("`"): column_use(name, key, "label") for name, key in named.items()}
-        columns = {name: self._labels(use) for name, use in uses.items()}
+        given = {
+            n: use for n, use in uses.items() if not {*use.expression.names} & {*self.made_ids}
+        }
+        columns = {name: self._labels(use) for name, use in given.items()}
         wide = isinstance(data, ChoiceData) and keys.layout == "wide"
-        if isinstance(data, GroupedData) or (wide and not keys.situation):
+        if isinstance(data, GroupedData) or (wide and not keys.situation) or self.made_ids:
             columns = {unused("row", columns): self.frame.positions + 1, **columns}
         if wide:
             columns[unused("alternative", columns)] = texts(self.alternatives)[self.alternative]
