@@ -84,6 +84,21 @@ def load(spec: SpecLike, data: pd.DataFrame | None, settings: Sequence[str]) -> 
     return prepared
 
 
+def texts_and_data(
+    given: Sequence[str | Sequence[str] | pd.DataFrame], data: pd.DataFrame | None
+) -> tuple[list[str], pd.DataFrame | None]:
+    """Texts that come one by one or in lists; the data may stand among them, as in `estimate`."""
+    texts: list[str] = []
+    for each in given:
+        if not isinstance(each, pd.DataFrame):
+            texts += [each] if isinstance(each, str) else each
+        elif data is None:
+            data = each
+        else:
+            raise UserError("Two DataFrames are given. Pass only that of the fit, as `data`.")
+    return texts, data
+
+
 def fit_beside(prepared: Prepared, folder: Path | None) -> Result:
     """The stored fit if it matches; else a new one, stored in `folder` unless that holds one."""
     result = reusable_fit(prepared, folder)[0]

@@ -2,7 +2,7 @@ from collections.abc import Sequence
 
 import pandas as pd
 
-from msltool.api.follow_up import Output, fit_beside, load
+from msltool.api.follow_up import Output, fit_beside, load, texts_and_data
 from msltool.api.sources import Out, SpecLike
 from msltool.inference.profile import profile_intervals, profiled_names
 from msltool.results.intervals import Profile
@@ -13,7 +13,7 @@ _TABLE = "profile.csv"
 
 def profile(
     spec: SpecLike,
-    *parameters: str | Sequence[str],
+    *parameters: str | Sequence[str] | pd.DataFrame,
     level: float = 0.95,
     data: pd.DataFrame | None = None,
     settings: Sequence[str] = (),
@@ -24,7 +24,7 @@ def profile(
 
     The other arguments are those of `estimate`.
     """
-    names = [name for each in parameters for name in ([each] if isinstance(each, str) else each)]
+    names, data = texts_and_data(parameters, data)
     with use_threads(threads):
         prepared = load(spec, data, settings)
         profiled_names(prepared.model, names, level)

@@ -2,7 +2,7 @@ from collections.abc import Sequence
 
 import pandas as pd
 
-from msltool.api.follow_up import TESTS_FILE, Output, fit_beside, load
+from msltool.api.follow_up import TESTS_FILE, Output, fit_beside, load, texts_and_data
 from msltool.api.sources import Out, SpecLike
 from msltool.inference.wald import checked_equations, wald_test
 from msltool.results.hypotheses import HypothesisTest
@@ -11,7 +11,7 @@ from msltool.threads import use_threads
 
 def test_wald(
     spec: SpecLike,
-    *hypotheses: str | Sequence[str],
+    *hypotheses: str | Sequence[str] | pd.DataFrame,
     data: pd.DataFrame | None = None,
     settings: Sequence[str] = (),
     out: Out = None,
@@ -21,7 +21,7 @@ def test_wald(
 
     The other arguments are those of `estimate`.
     """
-    texts = [text for each in hypotheses for text in ([each] if isinstance(each, str) else each)]
+    texts, data = texts_and_data(hypotheses, data)
     with use_threads(threads):
         prepared = load(spec, data, settings)
         checked_equations(prepared.model, texts)

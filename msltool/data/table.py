@@ -18,6 +18,8 @@ from msltool.types import Array, Ints
 
 Rows: TypeAlias = Ints | slice
 _INVISIBLE = dict.fromkeys(map(ord, "\ufeff\u200b\u200e\u200f"))
+# In CSV files, ours too, an apostrophe keeps a spreadsheet from evaluating the label after it.
+_GUARDED = frozenset(("'=", "'+", "'-", "'@"))
 
 
 @dataclass
@@ -115,7 +117,8 @@ def cell_text(cell: Any) -> str:
     if isinstance(cell, str):
         if not cell.isascii():
             cell = unicodedata.normalize("NFC", cell).translate(_INVISIBLE)
-        return str(cell.strip())
+        text = str(cell.strip())
+        return text[1:] if text[:2] in _GUARDED else text
     if isinstance(cell, float | np.floating):
         return f"{cell:.0f}" if float(cell).is_integer() else _unmistakable(repr(float(cell)))
     return cell.decode(errors="replace").strip() if isinstance(cell, bytes) else str(cell)

@@ -66,11 +66,19 @@ def _read(raw: bytes, spec: Spec, name: str) -> Table:
 def file_contents(spec: Spec) -> bytes:
     file = spec.data.file
     if file is None:
-        raise spec.error("data.file", "this key is missing. Name the data file.")
+        raise spec.error(
+            "data.file",
+            "this key is missing. Name the data file, or in Python pass a DataFrame as `data`.",
+        )
     if file == "-":
-        if sys.stdin is None or sys.stdin.isatty():
-            raise spec.error("data.file", "- means standard input, but nothing is piped in.")
-        return _drained(sys.stdin.buffer)
+        piped = b"" if sys.stdin is None or sys.stdin.isatty() else _drained(sys.stdin.buffer)
+        if not piped:
+            raise spec.error(
+                "data.file",
+                "- means standard input, but nothing is piped in. Pipe the data in, or name its "
+                "file with --set data.file=PATH.",
+            )
+        return piped
     path = Path(file)
     try:
         mode = path.stat().st_mode

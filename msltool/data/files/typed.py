@@ -1,6 +1,7 @@
 """Tables whose columns already have types: DataFrames, and the statistical formats read as such."""
 
 import hashlib
+import os
 from datetime import date
 from typing import Any
 
@@ -16,7 +17,11 @@ from msltool.types import Array, Floats
 
 def from_memory(spec: Spec, frame: Any) -> Table:
     if not isinstance(frame, pd.DataFrame):
-        raise UserError(f"The data must be a pandas DataFrame, not a {type(frame).__name__}.")
+        is_path = isinstance(frame, str | os.PathLike)
+        remedy = "Name a file under data.file" if is_path else "Convert it with pandas.DataFrame"
+        raise UserError(
+            f"The data must be a pandas DataFrame, not a {type(frame).__name__}. {remedy}."
+        )
     table = from_frame(spec, "the DataFrame", frame, "DataFrame")
     digest = hashlib.sha256(repr(sorted(table.categorical)).encode())
     for name, cells in table.cells.items():

@@ -15,7 +15,8 @@ Data = ChoiceData | GroupedData | EquationData
 
 _SAME_ROWS = (
     "A test needs the same rows in both: give them the same data.file and data.where, and keep "
-    "out of both any row that `missing: drop` takes from one."
+    "out of both any row that `missing: drop` takes from one, as with "
+    '--set "data.where=not missing(income)".'
 )
 
 
