@@ -191,3 +191,9 @@ def test_threads_and_row_order_change_nothing(model):
     assert one.equals(two)
     shuffled = estimate(model(), frame.sample(frac=1, random_state=0)).estimates
     assert (abs(shuffled.estimate - one.estimate) < 1e-4 * one.std_error).all()
+
+
+def test_a_correlation_cannot_be_fixed_at_one():
+    spec = Path(__file__).parents[2] / "configs" / "ohio_ar1.yaml"
+    with pytest.raises(msltool.UserError, match=r"fix\.error_rho.*Take 0\.99"):
+        msltool.check(spec, settings=["fix.error_rho=1"])

@@ -29,7 +29,7 @@ def command(
     quiet: Quiet = False,
     threads: Threads = None,
 ) -> None:
-    """Write report.html: one page with the estimates, their errors and plots.
+    """Write report.html: the estimates, their errors and plots.
 
     The fit is made or reused. The page needs no network.
 

@@ -48,9 +48,9 @@ def command(
     quiet: Quiet = False,
     threads: Threads = None,
 ) -> None:
-    """Print models side by side, as text, Markdown, CSV, LaTeX or HTML.
+    """Print models side by side.
 
-    Each fit is made or reused.
+    The formats are text, Markdown, CSV, LaTeX and HTML. Each fit is made or reused.
 
     \b
     Example:
