@@ -135,7 +135,7 @@ def dropped_dimension(run: Run) -> Iterator[Table]:
 
 def _cure(run: Run, data: pd.DataFrame, hypothesis: str, change: dict[str, Any]) -> Table:
     """msltool's own test, with both models maximised, under several seeds."""
-    restricted, seeds = {"extends": str(SPEC), **change}, range(run.size(4, 1))
+    restricted, seeds = {"extends": str(SPEC), **change}, range(run.size(3, 1))
     hers = simulation(method="prior", sequence="halton", antithetic="none", draws=100)
     rows = []
     for label, settings in (("100 Halton draws", hers), ("Defaults", [])):

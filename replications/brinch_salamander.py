@@ -149,7 +149,7 @@ def _three_intervals(run: Run, data: pd.DataFrame, quantiles: pd.DataFrame) -> T
     error = his[["low_simulation_error", "high_simulation_error"]].max(axis=None)
     note = (
         f"His likelihood-ratio intervals have a drop of {_DROP}, which is a level of {level:.4f}. "
-        f"The simulation error of our ends is at most {error:.3f}."
+        f"The simulation error of our ends is at most {error:.4f}."
     )
     return Table("Brinch, table 7: intervals for model 2", HEADER, rows, note)
 

@@ -22,20 +22,11 @@ _FITS = {
     for estimator, simulator, mirrored in product(("msm", "msl"), ("GHK", "Stern"), (False, True))
 } | {"Gibbs": ["estimation.method=gibbs"]}
 
-# By errors and sample size, in the order of the fits: his RMSEs, and his times in seconds.
+# By errors and sample size: his RMSEs, in the order of the fits.
 _TABLE_1 = {
-    ("independent", 500): (
-        (0.257, 0.299, 0.288, 0.270, 0.246, 0.247, 0.252, 0.254, 0.263),
-        (3373.8, 3559.0, 1097.0, 1047.0, 1598.8, 1571.0, 674.7, 654.9, 16119.9),
-    ),
-    ("independent", 1000): (
-        (0.167, 0.181, 0.186, 0.173, 0.161, 0.158, 0.163, 0.161, 0.170),
-        (6283.1, 6470.9, 2006.0, 1911.4, 1889.9, 1951.5, 853.0, 802.0, 29746.9),
-    ),
-    ("ar1", 1000): (
-        (0.201, 0.267, 0.420, 0.358, 0.192, 0.175, 0.195, 0.180),
-        (6782.8, 7192.1, 2565.2, 2422.5, 2010.0, 2194.8, 1174.0, 1114.3),
-    ),
+    ("independent", 500): (0.257, 0.299, 0.288, 0.270, 0.246, 0.247, 0.252, 0.254, 0.263),
+    ("independent", 1000): (0.167, 0.181, 0.186, 0.173, 0.161, 0.158, 0.163, 0.161, 0.170),
+    ("ar1", 1000): (0.201, 0.267, 0.420, 0.358, 0.192, 0.175, 0.195, 0.180),
 }
 _TABLE_2: dict[str, tuple[dict[str, Any], str, str]] = {  # without antithetics, and with
     "GHK": ({"method": "ghk"}, "-0.00050 (0.033)", "-0.00269 (0.021)"),
@@ -46,9 +37,8 @@ _CALL_DRAWS = 32  # the fewest with which `rectangle_probability` has whole pair
 
 
 def estimators(run: Run) -> Iterator[Table]:
-    samples = run.size(30, 2)
-    for (errors, size), (published, _) in _TABLE_1.items():
-        situations = run.size(size, size // 10)
+    for (errors, size), published in _TABLE_1.items():
+        samples, situations = run.size((30 if size == 500 else 12, size), (2, size // 10))
         design = [f"generate.shape.situation={situations}", f"errors={errors}"]
         design += ["fix.error_rho=0.9"] * (errors == "ar1")
         fits = dict(list(_FITS.items())[: len(published)])

@@ -1,5 +1,5 @@
 # Six alternatives and five regressors, as in Stern. He states no more: the regressors here are
-# scaled so that maximum likelihood has about the RMSE that he reports.
+# scaled so that the RMSE of maximum likelihood is of the size that he reports.
 model: multinomial_probit
 data: {situation: situation, alternative: alternative}
 formula: choice ~ x1 + x2 + x3 + x4 + x5 | 0
