@@ -8,6 +8,7 @@ from pathlib import Path
 
 import pandas as pd
 
+from msltool.api.own_data import remember_frame
 from msltool.api.sources import Out, SpecLike, SpecSource, open_spec, output_folder
 from msltool.data.load import Table, prepare, read_table
 from msltool.errors import Notice, UserError
@@ -48,12 +49,21 @@ class Fit(Prepared):
 
 
 def load_prepared(
-    spec: SpecLike, data: pd.DataFrame | None = None, settings: Sequence[str] = ()
+    spec: SpecLike,
+    data: pd.DataFrame | None = None,
+    settings: Sequence[str] = (),
+    afresh: bool = True,
 ) -> Prepared:
-    """Read and check everything that a fit needs, without fitting."""
+    """Read and check everything that a fit needs, without fitting.
+
+    Unless it is to be fitted `afresh`, a result that is handed in must come with its own data.
+    """
     source = open_spec(spec, settings)
     step("Reading the data")
-    return prepared_from(source, read_table(source.spec, data))
+    table = read_table(source.spec, source.data(data))
+    if source.result is not None and not (settings or afresh):
+        require_own_data(source.result, table)
+    return prepared_from(source, table)
 
 
 def prepared_from(source: SpecSource, table: Table) -> Prepared:
@@ -80,18 +90,35 @@ def obtain_fit(
     reuse: bool = True,
 ) -> Fit:
     """The fit that a command needs. A new one is stored in `out`, and its warnings are logged."""
-    prepared = load_prepared(spec, data, settings)
+    prepared = load_prepared(spec, data, settings, afresh=not reuse)
     source = prepared.source
     if out is True and source.folder and not settings:
         out = source.folder
-    if source.result is not None and reuse and not settings:
-        require_own_data(source.result, prepared)
     result, folder = reusable_fit(prepared, out) if reuse else (None, None)
     if result is None:
         folder = output_folder(out, source.name, [source], STANDARD_FILES)
+        # Only an edited spec, or `estimate`, takes the place of a stored fit.
+        if reuse and (settings or source.folder):
+            folder = unless_taken(folder)
         result = fit_into(prepared, folder)
+        if (frame := source.data(data)) is not None:
+            remember_frame(result, frame)
     report(result.warnings)
     return Fit(source, prepared.table, prepared.model, prepared.seconds, result, folder)
+
+
+def unless_taken(folder: Path | None) -> Path | None:
+    """The folder for a new fit; None if it holds one already, which then stays."""
+    try:
+        if folder is None or stored_result(folder, verify=STANDARD_FILES) is None:
+            return folder
+    except DamagedError:
+        return folder
+    conclude(
+        f"The fit in {folder} is left as it is. These figures rest on a new one, which is not "
+        "stored: `estimate` would store it."
+    )
+    return None
 
 
 def report(notices: Iterable[Notice]) -> None:
@@ -158,7 +185,11 @@ def reusable_fit(prepared: Prepared, out: Out) -> tuple[Result | None, Path | No
         if result is None:
             continue
         if other := difference(result, source.spec, digest):
-            announce(f"The fit in {folder} is not reused: it has {other}.")
+            message = f"The fit in {folder} is not reused: it has {other}."
+            if folder == source.folder and result.data.sha256 != digest:  # a surprise to its user
+                report([Notice("other_data", f"{message} It was fitted on {result.data.name}.")])
+            else:
+                announce(message)
             continue
         announce(f"Reusing the fit in {folder}")
         return result, folder
@@ -176,10 +207,10 @@ def difference(result: Result, spec: Spec, digest: str) -> str | None:
     return None
 
 
-def require_own_data(result: Result, prepared: Prepared) -> None:
+def require_own_data(result: Result, table: Table) -> None:
     """A result that is handed in must not be swapped, unasked, for a fit of other data."""
-    if result.data.sha256 != prepared.model.data.source.digest:
+    if result.data.sha256 != table.digest:
         raise UserError(
             f"This result was fitted on other data ({result.data.name}) than "
-            f"{prepared.model.data.source.name} now holds. Pass the same data, or estimate again."
+            f"{table.name} now holds. Pass the same data, or estimate again."
         )

@@ -13,8 +13,8 @@ from msltool.api.fits import (
     fit_into,
     load_prepared,
     report,
-    require_own_data,
     reusable_fit,
+    unless_taken,
 )
 from msltool.api.sources import Out, SpecLike, output_folder
 from msltool.errors import Notice, UserError
@@ -22,10 +22,10 @@ from msltool.inference.nesting.comparison import Names
 from msltool.models.base import Model
 from msltool.progress import conclude
 from msltool.results.csv_text import column_types, from_csv, to_csv
-from msltool.results.files import STANDARD_FILES, stored_result
+from msltool.results.files import STANDARD_FILES
 from msltool.results.folder import check_writable, read_file, write_files
 from msltool.results.hypotheses import Significance, hypothesis_table
-from msltool.results.manifest import DamagedError, read_manifest
+from msltool.results.manifest import read_manifest
 from msltool.results.records import Document
 from msltool.results.result import Result
 from msltool.results.unsaved import UnsavedError
@@ -78,10 +78,7 @@ class Output:
 
 
 def load(spec: SpecLike, data: pd.DataFrame | None, settings: Sequence[str]) -> Prepared:
-    prepared = load_prepared(spec, data, settings)
-    if prepared.source.result is not None and not settings:
-        require_own_data(prepared.source.result, prepared)
-    return prepared
+    return load_prepared(spec, data, settings, afresh=False)
 
 
 def texts_and_data(
@@ -104,22 +101,9 @@ def fit_beside(prepared: Prepared, folder: Path | None) -> Result:
     result = reusable_fit(prepared, folder)[0]
     if result is not None:
         return result
-    if folder is not None and _holds_a_fit(folder):
-        conclude(
-            f"The fit in {folder} is left as it is. These figures rest on a new one, which is not "
-            "stored: `estimate` would store it."
-        )
-        folder = None
-    if folder is not None:
+    if (folder := unless_taken(folder)) is not None:
         check_writable(folder, STANDARD_FILES)
     return fit_into(prepared, folder)
-
-
-def _holds_a_fit(folder: Path) -> bool:
-    try:
-        return stored_result(folder, verify=STANDARD_FILES) is not None
-    except DamagedError:
-        return False
 
 
 class Pair:

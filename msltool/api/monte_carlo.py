@@ -64,6 +64,7 @@ def monte_carlo(
     """
     settings = [settings] if isinstance(settings, str) else list(settings)
     source = open_spec(spec, settings)
+    data = source.data(data)
     seed = source.spec.simulation.seed if seed is None else seed
     _check(replications, seed, draws_only, reference)
     trials = trials_of(source, settings, fits, vary, restricted)

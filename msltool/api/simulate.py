@@ -2,6 +2,7 @@
 
 import csv
 import io
+import json
 import shlex
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
@@ -61,14 +62,21 @@ def simulate(
         return sample.rows
 
 
-def simulated_csv(
-    spec: SpecLike, seed: int | None, settings: Sequence[str], out: Out
+def simulated_text(
+    spec: SpecLike, seed: int | None, settings: Sequence[str], out: Out, as_json: bool
 ) -> tuple[str, int]:
-    """The sample as the text that the spec reads, and the exit status."""
+    """The sample as the text that the spec reads, or as JSON, and the exit status."""
     sample = _sample(spec, None, seed, settings, out)
     text = _as_stated(sample.spec, sample.rows)
     sample.check(lambda: read_text(text.encode(errors="replace"), sample.spec, "the sample"))
-    return text, sample.status
+    return _as_json(sample.rows) if as_json else text, sample.status
+
+
+def _as_json(rows: pd.DataFrame) -> str:
+    absent = rows.isna() | rows.isin([np.inf, -np.inf])
+    records = rows.astype(object).mask(absent, None).to_dict("records")  # type: ignore[call-overload]
+    document = {"values": rows.attrs["values"], "rows": records}
+    return json.dumps(document, allow_nan=False, default=str) + "\n"
 
 
 def _as_stated(spec: Spec, rows: pd.DataFrame) -> str:
@@ -106,7 +114,7 @@ def _truth(
     given: SpecLike, frame: pd.DataFrame | None, seed: int | None, settings: Sequence[str], out: Out
 ) -> _Truth:
     source = open_spec(given, settings)
-    spec, status = source.spec, 0
+    spec, status, frame = source.spec, 0, source.data(frame)
     generated = is_generated(spec) and frame is None
     stated = spec.generate.values if spec.generate else {}
     values = _in_spec(source) | stated

@@ -6,6 +6,9 @@ from dataclasses import dataclass
 from pathlib import Path
 from typing import Any, TypeAlias
 
+import pandas as pd
+
+from msltool.api.own_data import remembered_frame, with_moved_file
 from msltool.errors import UserError
 from msltool.results.files import RESULT_FILE, SPEC_FILE, load_result
 from msltool.results.folder import check_writable, claim_default_folder
@@ -30,6 +33,12 @@ class SpecSource:
     folder: Path | None = None  # the result folder that was given
     result: Result | None = None  # the result that was given
 
+    def data(self, given: pd.DataFrame | None) -> pd.DataFrame | None:
+        """The DataFrame to use: the one given, or else that of a result which was fitted on one."""
+        if given is not None or self.result is None:
+            return given
+        return remembered_frame(self.result, self.spec)
+
 
 def open_spec(given: SpecLike, settings: Sequence[str] = ()) -> SpecSource:
     if isinstance(settings, str):
@@ -43,13 +52,16 @@ def open_spec(given: SpecLike, settings: Sequence[str] = ()) -> SpecSource:
     if path.name == RESULT_FILE and os.path.isfile(path):  # noqa: PTH113 (never raises)
         path = path.parent
     if not os.path.isdir(path):  # noqa: PTH112 (never raises)
-        return SpecSource(load_spec(path, settings), path.stem, path)
+        spec = load_spec(path, settings)
+        stored = path.name == SPEC_FILE
+        return SpecSource(with_moved_file(spec, path.parent) if stored else spec, path.stem, path)
     if (path / SPEC_FILE).exists():
         spec = load_spec(path / SPEC_FILE, settings)
     elif (path / RESULT_FILE).exists():
         spec = load_spec(load_result(path).spec, settings)
     else:
         raise UserError(f"{path} is a folder with no result in it. Name a spec or a result folder.")
+    spec = with_moved_file(spec, path)
     return SpecSource(spec, path.resolve().name, path / SPEC_FILE, folder=path)
 
 

@@ -69,9 +69,8 @@ def wide_alternatives(frame: Frame, formula: Formula, ranked: bool, outcomes: bo
     def learn() -> Alternatives:
         if given := _stated(frame.spec):
             return given
-        if outcomes or any(
-            frame.table.find(n) or tags_of(frame.table, n) for n in formula.response.names
-        ):
+        behind = [name for name, _ in frame.sources(Use(formula.response, "formula"))]
+        if outcomes or any(frame.table.find(n) or tags_of(frame.table, n) for n in behind):
             return _inferred(frame, formula, ranked)
         raise frame.spec.error(
             "data.alternatives", "this key is missing, and no response shows them. List them."

@@ -22,6 +22,9 @@ from msltool.results.swap import locked, replace_files
 
 DEFAULT_ROOT = Path("results")
 
+# A study, a batch and a table of models do not describe the folder's fit, so a new one leaves them.
+_STANDALONE = ("monte_carlo.", "replications.", "replication_", "batch.", "batch_", "table.")
+
 Value = TypeVar("Value")
 
 
@@ -49,14 +52,18 @@ def claim_default_folder(
 
 
 def find_default_folder(name: str, specs: Sequence[Path], root: Path = DEFAULT_ROOT) -> Path | None:
-    """The default folder that these specs already own, if there is one."""
+    """The default folder that these specs already own, or else one whose owner cannot be read."""
+    damaged = None
     with suppress(OSError):
         for folder in _namesakes(root, name):
-            with suppress(DamagedError):
+            try:
                 manifest = read_manifest(folder)
-                if manifest and manifest.owner == _owner(folder, specs):
-                    return folder
-    return None
+            except DamagedError:
+                damaged = damaged or folder
+                continue
+            if manifest and manifest.owner == _owner(folder, specs):
+                return folder
+    return damaged
 
 
 def _namesakes(root: Path, name: str) -> Iterator[Path]:
@@ -89,8 +96,8 @@ def write_files(
 ) -> None:
     """Put `files` into the folder, all or none.
 
-    What msltool wrote there earlier is removed, unless `keep` is set, as when a test adds its
-    table to a fit's folder. `specs` become the folder's owner.
+    An earlier fit and all that followed from it are removed, unless `keep` is set, as when a test
+    adds its table to a fit's folder. `specs` become the folder's owner.
     """
     contents = {
         name: text.encode(errors="backslashreplace") if isinstance(text, str) else text
@@ -138,11 +145,12 @@ def _replace(
 ) -> None:
     _refuse_foreign(folder, contents)
     old = _own_files(folder, contents)
-    removed = [] if keep else [name for name in old.files if name not in contents]
+    staying = {name: own for name, own in old.files.items() if keep or name.startswith(_STANDALONE)}
+    removed = [name for name in old.files if name not in contents and name not in staying]
     digests = {name: digest(content) for name, content in contents.items()}
     new = Manifest(
         owner=old.owner if specs is None else _owner(folder, specs),
-        files={**(old.files if keep else {}), **digests},
+        files={**staying, **digests},
         tables={**(old.tables if keep else {}), **tables},
     )
     # A file that was changed since may hold the user's work: it stays, under a name of its own.

@@ -2,7 +2,7 @@ from typing import Annotated
 
 import typer
 
-from msltool.cli.options import OutFolder, Quiet, Settings, SpecPath, Threads
+from msltool.cli.options import AsJson, OutFolder, Quiet, Settings, SpecPath, Threads
 from msltool.cli.session import session
 
 Seed = Annotated[
@@ -16,6 +16,7 @@ def command(
     seed: Seed = None,
     out: OutFolder = None,
     settings: Settings = None,
+    as_json: AsJson = False,
     quiet: Quiet = False,
     threads: Threads = None,
 ) -> None:
@@ -29,9 +30,9 @@ def command(
       msltool simulate electricity.yaml --seed 1 > sample.csv
       msltool estimate electricity.yaml --set data.file=sample.csv --out refit
     """
-    from msltool.api.simulate import simulated_csv
+    from msltool.api.simulate import simulated_text
 
     with session(quiet=quiet, threads=threads) as screen:
-        text, status = simulated_csv(spec, seed, settings or (), out or True)
+        text, status = simulated_text(spec, seed, settings or (), out or True, as_json)
         screen.write(text)
     raise typer.Exit(status)

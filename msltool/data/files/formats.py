@@ -65,6 +65,12 @@ def _read(raw: bytes, spec: Spec, name: str) -> Table:
 
 def file_contents(spec: Spec) -> bytes:
     file = spec.data.file
+    if file is None and spec.generate and spec.generate.shape:
+        raise spec.error(
+            "data.file",
+            "this key is missing, and only simulate and monte-carlo use `generate`. Draw a sample "
+            "with `msltool simulate SPEC > sample.csv`, and add --set data.file=sample.csv.",
+        )
     if file is None:
         raise spec.error(
             "data.file",
