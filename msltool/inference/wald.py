@@ -107,7 +107,8 @@ def wald_test(
     inverse, moved = np.linalg.inv(variance), carried(estimates.mean_square)
     shares, pull = inverse @ moved, inverse @ differences
     square = 4 * pull @ moved @ pull + 2 * np.trace(shares @ shares) + np.trace(shares) ** 2
-    error = np.hypot(np.sqrt(square), jackknife_error(list(map(statistic_under, estimates.others))))
+    spread = np.sqrt(square) if square >= 0 else np.nan  # rounding, in a fit that is not sound
+    error = np.hypot(spread, jackknife_error(list(map(statistic_under, estimates.others))))
 
     null, limits = chi_square(len(equations)), _at_limits(model, estimates, null_point)
     return HypothesisTest(

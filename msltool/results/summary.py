@@ -173,9 +173,15 @@ def _method_facts(result: "Result") -> list[tuple[str, str]]:
     steps = f"{iterations:,} iteration{'' if iterations == 1 else 's'}"
     return [
         *facts,
-        ("Standard errors", COVARIANCES.get(result.covariance_type, result.covariance_type)),
+        ("Standard errors", describe_covariance(result)),
         ("Estimator", f"{result.estimator}, {outcome} in {steps}{_seconds(result)}"),
     ]
+
+
+def describe_covariance(result: "Result") -> str:
+    if result.covariance_type == "hessian" and result.estimator in ("msm", "mss"):
+        return "from the model's variance of the equations, plus the simulation's"
+    return COVARIANCES.get(result.covariance_type, result.covariance_type)
 
 
 def describe_sampler(simulation: "Simulation") -> str:

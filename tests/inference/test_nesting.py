@@ -1,6 +1,7 @@
 """Nesting is seen where it holds, whatever the names, and nowhere else."""
 
 import numpy as np
+import pandas as pd
 import pytest
 from inference_samples import electricity, logit, panel, travel
 
@@ -157,3 +158,13 @@ def test_a_dimension_keeps_its_draws_when_a_term_before_it_goes():
 
     assert not np.allclose(by_unit(narrow), by_unit(wide))
     np.testing.assert_allclose(by_unit(_with_draws_of(narrow, wide)), by_unit(wide), rtol=1e-9)
+
+
+def test_only_two_probits_are_told_apart_by_their_errors():
+    rng = np.random.default_rng(0)
+    frame = pd.DataFrame({"g": np.repeat(range(30), 3), "t": [1, 2, 3] * 30})
+    frame["y"] = rng.integers(0, 2, 90)
+    plain = {"model": "random_effects_probit", "formula": "y ~ 1"}
+    data = {"person": "g", "period": "t"}
+    wider = plain | {"model": "multivariate_probit", "errors": "exchangeable", "data": data}
+    assert msltool.test_lr(plain, wider, frame).hypothesis == ("error_rho = 0",)

@@ -28,7 +28,9 @@ def command(
     quiet: Quiet = False,
     threads: Threads = None,
 ) -> None:
-    """Find the number of draws that a tolerance needs, and check it by a fit.
+    """Find the number of draws that a tolerance needs.
+
+    The number is checked by a fit.
 
     \b
     Example:

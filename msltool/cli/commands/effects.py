@@ -30,7 +30,7 @@ def command(
     quiet: Quiet = False,
     threads: Threads = None,
 ) -> None:
-    """Print average marginal effects, elasticities and willingness to pay.
+    """Print marginal effects, elasticities and willingness to pay.
 
     The fit is made or reused, and --out is its folder.
 

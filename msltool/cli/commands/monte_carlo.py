@@ -73,7 +73,7 @@ def command(
     quiet: Quiet = False,
     threads: Threads = None,
 ) -> None:
-    """Simulate and refit many times: bias, RMSE, coverage and tests.
+    """Simulate and refit many times: bias, RMSE, coverage, tests.
 
     Samples are drawn as by `simulate`, and every fit sees the same ones. A run that was stopped
     goes on from the fits that it had finished.

@@ -44,7 +44,7 @@ def command(
     quiet: Quiet = False,
     threads: Threads = None,
 ) -> None:
-    """Print each row's probability or mean as CSV, or what a scenario does to the shares.
+    """Print probabilities or means as CSV, or a scenario's shares.
 
     The fit is made or reused, and --out is its folder. New data needs no outcome.
 

@@ -14,7 +14,9 @@ def command(
     quiet: Quiet = False,
     threads: Threads = None,
 ) -> None:
-    """Test a model against a wider one by the score, fitting only the first.
+    """Test a model against a wider one by the score.
+
+    Only the first is fitted.
 
     \b
     Example:

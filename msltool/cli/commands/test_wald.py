@@ -20,7 +20,7 @@ def command(
     quiet: Quiet = False,
     threads: Threads = None,
 ) -> None:
-    """Test equations in the parameters, all at once, by a Wald test.
+    """Test equations in the parameters by one joint Wald test.
 
     Put `--` before an equation that begins with a minus sign.
 

@@ -10,6 +10,7 @@ from msltool.inference.nesting.embedding import Embedding, Values
 from msltool.inference.nesting.fingerprints import UNRESTRICTED
 from msltool.inference.significance import Null, chi_square
 from msltool.models.base import Model
+from msltool.spec.models import FAMILIES
 from msltool.spec.schema import Blocks
 from msltool.types import Floats
 
@@ -148,7 +149,8 @@ def _words(
 ) -> tuple[str, ...]:
     restricted, unrestricted = embedding.fingerprints.models
     parameters, words = unrestricted.parameters, []
-    if restricted.spec.errors != unrestricted.spec.errors:
+    probits = FAMILIES[restricted.spec.model].probit and FAMILIES[unrestricted.spec.model].probit
+    if probits and restricted.spec.errors != unrestricted.spec.errors:
         words.append(f"errors are {_structure(restricted)} rather than {_structure(unrestricted)}")
     by_value: dict[str, list[str]] = {}
     for name, value in held.items():

@@ -2,7 +2,7 @@
 
 from msltool.results.layout import decimals, number
 from msltool.results.result import Result, Simulation
-from msltool.results.summary import ERROR_DIGITS
+from msltool.results.summary import ERROR_DIGITS, describe_covariance
 from msltool.spec.models import FAMILIES
 
 _ESTIMATORS = {
@@ -31,11 +31,8 @@ _SEQUENCES = {
     "random": "pseudo-random",
 }
 _COVARIANCES = {
-    "hessian": "come from the Hessian",
-    "opg": "come from the outer product of the scores",
     "robust": "are robust (sandwich) ones",
     "clustered": "are clustered",
-    "bootstrap": "come from the bootstrap",
 }
 
 
@@ -92,7 +89,7 @@ def _accuracy(result: Result) -> list[str]:
         error = number(value.simulation_error, ERROR_DIGITS)
         with_error = f", with an integration error of {error}" if value.simulation_error else ""
         sentences.append(f"The log-likelihood is {decimals(value.value)}{with_error}.")
-    kind = _COVARIANCES.get(result.covariance_type, f"are of the kind {result.covariance_type}")
+    kind = _COVARIANCES.get(result.covariance_type, f"come {describe_covariance(result)}")
     return [*sentences, f"Standard errors {kind}."]
 
 
