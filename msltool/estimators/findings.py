@@ -11,6 +11,7 @@ from msltool.estimators.msl import Solution
 from msltool.estimators.objective import Problem
 from msltool.estimators.options import is_sized, unused_settings
 from msltool.estimators.refinement import STD_ERROR_TOLERANCE, refine_information
+from msltool.models.parameters import Edge
 from msltool.results.result import LogLikelihood, Optimisation, Rung, Simulation
 from msltool.types import Floats
 
@@ -78,12 +79,21 @@ def findings_of(problem: Problem, solution: Solution) -> Findings:
             *unused_settings(settings, method),
             *_search_notices(problem, solution, jacobian),
             *solution.identification.notices,
-            *(Notice("boundary", pin.edge.message) for pin in optimum.pins),
+            *_boundary_notices([pin.edge for pin in optimum.pins]),
             *accuracy.notices,
             *covariance_notices(problem, std_error_error),
         ),
         seconds={"optimisation": solution.seconds},
     )
+
+
+def _boundary_notices(edges: list[Edge]) -> list[Notice]:
+    """A parameter that has vanished with another has no boundary of its own to report."""
+    return [
+        Notice("boundary", edge.message)
+        for edge in edges
+        if not any(set(edge.pinned) < set(other.pinned) for other in edges)
+    ]
 
 
 def _search_notices(problem: Problem, solution: Solution, jacobian: Floats) -> list[Notice]:

@@ -148,6 +148,22 @@ def test_even_gaps_give_a_positive_rho():
     assert abs(rho.estimate - 0.8) < 3 * rho.std_error
 
 
+@pytest.mark.parametrize("seed", [2, 3, 6, 7, 11, 14])
+def test_growth_measured_every_second_year_loses_a_series_that_is_not_there(seed):
+    """The fit must not stop where the series is a second residual, nor speak of its lost rho."""
+    frame, _, _ = panel(27, 4, seed)
+    rng, t = np.random.default_rng(seed), 8 + 2 * frame.t
+    level, slope = rng.normal(size=(2, 27))[:, frame.g]
+    frame = frame.assign(t=t, y=2 * level + 0.2 * slope * t + rng.normal(size=len(t)))
+    plain, series = (
+        msltool.estimate({"model": LINEAR, "formula": f"y ~ t + (1 + t | g){term}"}, frame)
+        for term in ("", " + ar1(t | g)")
+    )
+    assert (series.status, named(series)["sd(ar1|g)"].estimate) == (0, 0)
+    assert series.log_likelihood.value == pytest.approx(plain.log_likelihood.value, abs=1e-6)
+    assert not any("rho" in notice.message for notice in series.warnings)
+
+
 def test_counts_in_the_millions_and_groups_of_any_size_are_ordinary():
     rng, g = np.random.default_rng(0), np.repeat(np.arange(40), [1] * 20 + [5] * 19 + [3000])
     log_means = 15 + rng.normal(size=40)

@@ -18,6 +18,7 @@ from msltool.simulators.latent.ordering import ABSENT, Effects
 from msltool.types import Floats, Ints
 
 _START_RHO = 0.5  # between neighbouring rows
+_NOISY_RHO = 0.2  # low enough that data which favour noise reject a series with it
 _Z_95 = 1.959963984540054
 _RIVAL_RHOS = (-0.8, 0.95)
 _CLEAR = 4.0  # standard errors, by which the sd clears zero and rho's range clears the estimate
@@ -97,7 +98,8 @@ class Autoregressive(Series):
     ) -> list[dict[str, float]]:
         """None where the fit is clear. Else both ends of rho's range.
 
-        Series that hardly move may only stand in for an intercept: then no series is tried too.
+        Series that hardly move may only stand in for an intercept. Over even gaps, where no
+        correlation is negative, they may end as mere noise. In both cases no series is tried too.
         """
         size, rho = self.block.names
         if estimates[size] > _CLEAR * std_errors[size] and 0 < _CLEAR * std_errors[rho] < 1:
@@ -107,6 +109,8 @@ class Autoregressive(Series):
         steps = self.gaps[~self.first].sum() / self.first.sum()  # in a series, on average
         if self.factor and estimates[size] > 0 and estimates[rho] > _START_RHO ** (1 / steps):
             rivals.append(self.start(0.0))
+        elif self.block.even and estimates[size] > 0:
+            rivals.append(self.start(0.0, _NOISY_RHO))
         return rivals
 
     def transition(self, values: Floats) -> tuple[Floats, Floats]:
