@@ -74,7 +74,7 @@ def simulated_text(
 
 def _as_json(rows: pd.DataFrame) -> str:
     absent = rows.isna() | rows.isin([np.inf, -np.inf])
-    records = rows.astype(object).mask(absent, None).to_dict("records")  # type: ignore[call-overload]
+    records = rows.astype(object).mask(absent, None).to_dict("records")
     document = {"values": rows.attrs["values"], "rows": records}
     return json.dumps(document, allow_nan=False, default=str) + "\n"
 

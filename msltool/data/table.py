@@ -39,6 +39,7 @@ class Table:
     value_labels: dict[str, dict[float, str]] = field(default_factory=dict)
     decimal: str | None = "."  # None where the file leaves it open
     guessed_encoding: bool = False
+    index: pd.Index | None = None  # of a DataFrame that was handed in, unless it holds columns
     # Text files only: a column as it was written, and whether some number starts with a zero.
     verbatim: Callable[[str], Array] | None = None
     zero_padded: Callable[[], bool] = bool

@@ -160,3 +160,11 @@ def test_standard_errors_of_moments_are_not_put_down_to_the_hessian(project):
     result = msltool.estimate("model.yaml")
     assert "from the Hessian" in result.summary()
     assert "Hessian" not in result.model_copy(update={"estimator": "msm"}).summary()
+
+
+def test_predictions_align_with_a_filtered_and_shuffled_dataframe(frame):
+    some = frame[frame.trip >= 5].sample(frac=1, random_state=0)
+    result = msltool.estimate("model.yaml", some, settings=["data.where=trip < 55"])
+    some["share"] = msltool.predict(result).rows.probability
+    expected = some["mode"].map({"air": 0.1, "bus": 0.4, "car": 0.5}).where(some.trip < 55)
+    assert some.share.tolist() == pytest.approx(expected.tolist(), nan_ok=True)

@@ -23,6 +23,8 @@ def from_memory(spec: Spec, frame: Any) -> Table:
             f"The data must be a pandas DataFrame, not a {type(frame).__name__}. {remedy}."
         )
     table = from_frame(spec, "the DataFrame", frame, "DataFrame")
+    if not any(frame.index.names):
+        table.index = frame.index
     digest = hashlib.sha256(repr(sorted(table.categorical)).encode())
     for name, cells in table.cells.items():
         digest.update(f"{name!r} {cells.dtype} {len(cells)}".encode(errors="replace"))

@@ -155,7 +155,11 @@ def _table(
         for name, column in _columns(each, value, quantity).items():
             placed = columns[unused(name + suffix, columns)] = np.zeros(len(wanted))
             placed[places] = column
-    return pd.DataFrame(columns, copy=False)
+    first = populations[0]
+    if first.table.index is None or first.spec.data.layout == "wide":
+        return pd.DataFrame(columns, copy=False)
+    # With the DataFrame's own index, a column that is assigned to it lands on the right rows.
+    return pd.DataFrame(columns, first.table.index[wanted // len(first.alternatives)], copy=False)
 
 
 def _columns(population: Population, values: Floats, quantity: str) -> dict[str, Array]:
