@@ -43,6 +43,8 @@ class Findings:
     trusted: bool
     notices: tuple[Notice, ...] = ()
     seconds: dict[str, float] = field(default_factory=dict)
+    # Names without errors of their own. The covariance keeps them, as predictions need their slots.
+    vanished: tuple[str, ...] = ()
 
 
 def number(value: float | None) -> float | None:
@@ -106,9 +108,10 @@ def _nested(matrix: Floats) -> tuple[tuple[float | None, ...], ...]:
 
 def _parameter(model: Model[Any], found: Findings, k: int) -> Parameter:
     name, estimate = model.parameters.names[k], float(found.estimates[k])
+    blank = np.nan if name in found.vanished else 1.0
     with np.errstate(all="ignore"):
-        std_error = np.sqrt(found.covariance[k, k])
-        z, simulation_error = estimate / std_error, np.sqrt(found.mean_square[k, k])
+        std_error = blank * np.sqrt(found.covariance[k, k])
+        z, simulation_error = estimate / std_error, blank * np.sqrt(found.mean_square[k, k])
     low, high = np.clip(
         estimate + _Z_95 * std_error * np.array([-1, 1]), *model.parameters.limits(name)
     )
@@ -117,7 +120,7 @@ def _parameter(model: Model[Any], found: Findings, k: int) -> Parameter:
         estimate=estimate,
         std_error=number(std_error),
         simulation_error=number(simulation_error),
-        simulation_bias=number(found.bias[k]),
+        simulation_bias=number(blank * found.bias[k]),
         tau=number(found.tau[k]),
         z=number(z),
         p_value=number(math.erfc(abs(z) / math.sqrt(2))),

@@ -84,6 +84,7 @@ def findings_of(problem: Problem, solution: Solution) -> Findings:
             *covariance_notices(problem, std_error_error),
         ),
         seconds={"optimisation": solution.seconds},
+        vanished=tuple(name for pin in optimum.pins for name in pin.edge.vanishing),
     )
 
 

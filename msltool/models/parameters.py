@@ -32,6 +32,7 @@ class Edge:
     internal: Floats
     pinned: tuple[str, ...]  # the slots that stay put there, those that lose their meaning included
     message: str
+    vanishing: tuple[str, ...] = ()  # names reported as zero there, though their slots still move
 
 
 class Block(ABC):

@@ -226,6 +226,8 @@ def test_series_that_never_move_have_a_rho_of_one():
     rho = named(series)["rho(ar1|g)"]
     assert (series.status, codes(series), rho.std_error) == (0, ["boundary"], None)
     assert rho.estimate == pytest.approx(1)
+    innovations = named(series)["sd(ar1|g)"]
+    assert (innovations.std_error, innovations.p_value, innovations.simulation_error) == (None,) * 3
     assert series.log_likelihood.value == pytest.approx(intercept.log_likelihood.value, abs=1e-4)
 
 

@@ -71,7 +71,8 @@ class Autoregression(Block):
                 if np.cos(angle) > 0
                 else "-1: a series only changes its sign from step to step."
             )
-            found.append(Edge(np.array([internal[_SD], angle]), (self.names[_RHO],), message))
+            edge = np.array([internal[_SD], angle])
+            found.append(Edge(edge, (self.names[_RHO],), message, vanishing=(self.names[_SD],)))
         return found
 
 
