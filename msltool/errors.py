@@ -20,6 +20,8 @@ class Notice:
 def did_you_mean(word: str, known: Iterable[str], most: int = 12) -> str:
     """A sentence that offers the nearest known name, or lists them when none is near."""
     names = list(known)
+    if not names:
+        return "There is none to choose from."
     by_lower = {name.lower(): name for name in names}
     if near := difflib.get_close_matches(word.lower(), by_lower, n=1):
         return f'Did you mean "{by_lower[near[0]]}"?'

@@ -6,7 +6,7 @@ import numpy as np
 
 from msltool import progress
 from msltool.errors import Notice
-from msltool.estimators.assessment import finer_nodes
+from msltool.estimators.assessment import Assessment, finer_nodes
 from msltool.estimators.msl import Solution, solve
 from msltool.estimators.objective import Problem
 from msltool.estimators.options import is_sized
@@ -15,6 +15,7 @@ from msltool.estimators.refinement import refine_value
 from msltool.spec.schema import SimulationSpec
 from msltool.types import Floats
 
+_LUCK = 1.5  # by how much a mean square may exceed the squared gap of the fit that was made
 _POOR = 0.2  # standard errors: beyond it a sampler's own replicates understate its bias
 
 
@@ -102,19 +103,15 @@ def _against_exact_fit(problem: Problem, solution: Solution, own: Accuracy) -> A
         return own if consistent and not assessment.degenerate else _unknown(own)
     reference = _own(problem, exact, refine=False)
 
-    # The replicates' mean score leads from this fit to where the sampler lands on average.
-    lucky, variance = np.zeros(len(optimum.active)), np.zeros((len(optimum.active),) * 2)
-    if assessment.pooled is not None and np.isfinite(assessment.error):
-        lucky[optimum.active] = assessment.miss - assessment.bias * (
-            1 - 1 / assessment.pooled.count
-        )
-        variance[np.ix_(optimum.active, optimum.active)] = assessment.variance
-    parameters = problem.parameters
-    jacobian = parameters.reported_jacobian(optimum.internal)
-    bias = parameters.reported(optimum.internal) - parameters.reported(exact.optimum.internal)
-    bias -= jacobian @ lucky
-    square = np.outer(bias, bias) + jacobian @ variance @ jacobian.T + reference.mean_square
-    to_internal = _left_inverse(_jacobian(problem, exact))
+    parameters, jacobian = problem.parameters, _jacobian(problem, exact)
+    to_internal = _left_inverse(jacobian)
+    gap = parameters.reported(optimum.internal) - parameters.reported(exact.optimum.internal)
+    bias, variance = gap, np.zeros((len(gap), len(gap)))
+    # The spread is measured at the exact fit: a poor sampler's own curvature is too noisy for it.
+    if assessment.pooled and np.isfinite((there := exact.assessor(optimum.sampler)).error):
+        bias, variance = _reconciled(there, to_internal @ gap)
+        bias, variance = jacobian @ bias, jacobian @ variance @ jacobian.T
+    square = np.outer(bias, bias) + variance + reference.mean_square
     return replace(
         own,
         error=exact.assessment.size(to_internal @ square @ to_internal.T),
@@ -122,6 +119,25 @@ def _against_exact_fit(problem: Problem, solution: Solution, own: Accuracy) -> A
         mean_square=square,
         value_error=float(np.hypot(own.value - reference.value, reference.value_error)),
     )
+
+
+def _reconciled(replicated: Assessment, gap: Floats) -> tuple[Floats, Floats]:
+    """The replicates' bias and variance, which are of first order, brought to the gap that is seen.
+
+    A poor sampler's likelihood is spiky, so its score overstates the spread; and what the spread
+    cannot explain is bias that the replicates missed.
+    """
+
+    def total(square: Floats) -> float:
+        return float(np.trace(replicated.yardstick @ square @ replicated.yardstick.T))
+
+    expected = max(total(replicated.mean_square), 1e-300)
+    share = min(1.0, _LUCK * total(np.outer(gap, gap)) / expected)
+    bias, variance = np.sqrt(share) * replicated.bias, share * replicated.variance
+    rest = total(np.outer(gap - bias, gap - bias))
+    if rest > total(variance):
+        bias += np.sqrt(1 - total(variance) / rest) * (gap - bias)
+    return bias, variance
 
 
 def _left_inverse(jacobian: Floats) -> Floats:

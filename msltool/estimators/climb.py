@@ -73,6 +73,12 @@ def climb(
         used += found.iterations
         return found.point, found.information
 
+    def unsigned(point: Point) -> Floats:
+        canonical = problem.parameters.canonical(point.internal)
+        same = np.allclose(canonical[active], point.internal[active], rtol=0, atol=1e-6)
+        return point.internal if same else canonical
+
+    crossed = False
     for _ in range(_ROUNDS):
         active = problem.parameters.free.copy()
         for pin in pins:
@@ -83,15 +89,13 @@ def climb(
         guess = first_guess(objective, point, active) if guess is None else guess
         point, guess = search(point, guess, max(precision, _BEFORE_HESSIAN))
 
-        # Signs in a covariance factor choose among mirror images of the draws; fix them.
-        internal = problem.parameters.canonical(point.internal)
-        if not np.allclose(internal[active], point.internal[active], rtol=0, atol=1e-6):
+        # Signs in a covariance factor choose among mirror images of the draws; fix them. Where the
+        # search crosses back, a few draws have no maximum on that side, and their mirrors are kept.
+        if not crossed and (internal := unsigned(point)) is not point.internal:
             signs = np.where(internal * point.internal < 0, -1.0, 1.0)[active]
             guess = guess * np.outer(signs, signs)
             point, guess = search(objective(internal), guess, max(precision, _BEFORE_HESSIAN))
-            internal = problem.parameters.canonical(point.internal)
-            if not np.allclose(internal[active], point.internal[active], rtol=0, atol=1e-6):
-                point = objective(internal)
+            crossed = unsigned(point) is not point.internal
         internal = point.internal
 
         drift = (internal - objective.anchor)[active]

@@ -1,3 +1,5 @@
+from pathlib import Path
+
 import numpy as np
 import pandas as pd
 import pytest
@@ -7,6 +9,11 @@ from scipy.optimize import minimize
 from scipy.special import logsumexp
 
 import msltool
+from msltool.api.fits import load_prepared
+from msltool.estimators.climb import climb
+from msltool.estimators.objective import Problem
+from msltool.estimators.starts import first_start
+from msltool.simulators.sampler import Sampler
 
 FRAME = panel(people=200)
 RANDOM = {"a": "normal", "b": "normal"}
@@ -222,3 +229,11 @@ def test_several_starts_are_recorded(exact):
     result = fit(random=RANDOM, estimation={"starts": 4})
     assert len(result.optimisation.start_log_likelihoods) == 4
     assert distance(result, exact) < 0.15
+
+
+@pytest.mark.parametrize("seed", range(6))
+def test_a_few_draws_converge_where_their_maximum_has_another_sign(seed):
+    spec = Path(__file__).parents[2] / "configs" / "electricity.yaml"
+    problem = Problem(load_prepared(spec).model)
+    optimum = climb(problem, Sampler("prior", 16, seed=seed), first_start(problem))
+    assert optimum.converged and np.linalg.eigvalsh(optimum.information)[0] > 0

@@ -195,5 +195,5 @@ def test_threads_and_row_order_change_nothing(model):
 
 def test_a_correlation_cannot_be_fixed_at_one():
     spec = Path(__file__).parents[2] / "configs" / "ohio_ar1.yaml"
-    with pytest.raises(msltool.UserError, match=r"fix\.error_rho.*Take 0\.99"):
-        msltool.check(spec, settings=["fix.error_rho=1"])
+    with pytest.raises(UserError, match=r"fix\.error_rho.*Take 0\.99"):
+        estimate(spec, settings=["fix.error_rho=1"])
