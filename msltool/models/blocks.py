@@ -1,4 +1,4 @@
-"""The simple blocks of parameters: coefficients, a scale, an autocorrelation."""
+"""The simple blocks of parameters: coefficients, and a scale."""
 
 from collections.abc import Mapping, Sequence
 from typing import Self
@@ -105,24 +105,3 @@ class Scale(Block):
         if self._positive or self.fixed or pinned[0]:
             return []
         return [Edge(np.zeros(1), self.names + self._vanishing, zero_message(self.names[0]))]
-
-
-class Autocorrelation(Block):
-    """One number strictly between -1 and 1."""
-
-    size = 1
-    _LARGEST = 1 - 1e-9
-
-    def __init__(self, name: str) -> None:
-        self.names = (name,)
-
-    def natural(self, internal: Array) -> Array:
-        return np.tanh(internal)
-
-    reported = natural
-
-    def internal(self, reported: Floats) -> Floats:
-        return np.arctanh(reported)
-
-    def limits(self, slot: int) -> tuple[float, float]:
-        return -self._LARGEST, self._LARGEST

@@ -10,7 +10,7 @@ Outcome: TypeAlias = Literal["choice", "ranking", "binary", "count", "real", "sh
 
 
 @dataclass(frozen=True)
-class Family:
+class Traits:
     """A model's kind of data and outcome, and the keys that only some models have."""
 
     data: Literal["choices", "groups", "equations"]
@@ -31,17 +31,17 @@ _CHOICE_KEYS = (
 )
 _PROBIT_KEYS = ("errors", "simulation.bandwidth")
 
-FAMILIES: dict[str, Family] = {
-    "mixed_logit": Family("choices", "choice", (*_CHOICE_KEYS, "wtp")),
-    "multinomial_probit": Family("choices", "choice", _CHOICE_KEYS + _PROBIT_KEYS, probit=True),
-    "ranked_probit": Family("choices", "ranking", _CHOICE_KEYS + _PROBIT_KEYS, probit=True),
-    "multivariate_probit": Family(
+FAMILIES: dict[str, Traits] = {
+    "mixed_logit": Traits("choices", "choice", (*_CHOICE_KEYS, "wtp")),
+    "multinomial_probit": Traits("choices", "choice", _CHOICE_KEYS + _PROBIT_KEYS, probit=True),
+    "ranked_probit": Traits("choices", "ranking", _CHOICE_KEYS + _PROBIT_KEYS, probit=True),
+    "multivariate_probit": Traits(
         "equations", "binary", ("data.person", "data.period", *_PROBIT_KEYS), probit=True
     ),
-    "random_effects_logit": Family("groups", "binary", ("data.trials",)),
-    "random_effects_probit": Family("groups", "binary", ("data.trials",)),
-    "random_effects_poisson": Family("groups", "count"),
-    "random_effects_negative_binomial": Family("groups", "count"),
-    "random_effects_linear": Family("groups", "real"),
-    "stochastic_volatility": Family("groups", "shock"),
+    "random_effects_logit": Traits("groups", "binary", ("data.trials",)),
+    "random_effects_probit": Traits("groups", "binary", ("data.trials",)),
+    "random_effects_poisson": Traits("groups", "count"),
+    "random_effects_negative_binomial": Traits("groups", "count"),
+    "random_effects_linear": Traits("groups", "real"),
+    "stochastic_volatility": Traits("groups", "shock"),
 }

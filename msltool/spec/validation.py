@@ -8,8 +8,8 @@ from typing import Any, get_args, get_origin
 from pydantic import ValidationError
 
 from msltool.errors import UserError, did_you_mean
-from msltool.spec.families import check_keys
 from msltool.spec.fields import Section
+from msltool.spec.key_checks import check_keys
 from msltool.spec.origins import Origins
 from msltool.spec.schema import Spec
 

@@ -3,16 +3,14 @@ import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
-from msltool.models.blocks import Autocorrelation, Coefficients, Scale
+from msltool.models.blocks import Coefficients, Scale
 from msltool.models.covariance import Covariance
 from msltool.models.parameters import ParameterMap
 
 REGRESSORS = np.random.default_rng(0).standard_normal((50, 2)) @ [[1e4, 1], [0, 1e-2]]
 COVARIANCE = Covariance(["sd0", "sd1", "sd2", "sd3"], [1, 10, 0.1, 1], [[0, 1, 3]])
-MAP = ParameterMap(
-    [Coefficients("ab", REGRESSORS), COVARIANCE, Scale("s", 3), Autocorrelation("r")]
-)
-HELD = [{}, {"a": 2e-4}, {"cor(1,3)": 0.1}, {"cor(0,1)": -0.5, "sd1": 4.0}, {"sd0": 0.0, "r": 0.3}]
+MAP = ParameterMap([Coefficients("ab", REGRESSORS), COVARIANCE, Scale("s", 3)])
+HELD = [{}, {"a": 2e-4}, {"cor(1,3)": 0.1}, {"cor(0,1)": -0.5, "sd1": 4.0}, {"sd0": 0.0, "s": 0.3}]
 
 entries = st.floats(0.2, 1.3) | st.floats(-1.3, -0.2)
 vectors = st.lists(entries, min_size=len(MAP.names), max_size=len(MAP.names)).map(np.array)

@@ -3,7 +3,7 @@
 from typing import Any, get_args
 
 from msltool.spec.fields import MixtureMethod, ProbitMethod, Section
-from msltool.spec.models import FAMILIES, Family
+from msltool.spec.models import FAMILIES, Traits
 from msltool.spec.schema import Spec
 
 
@@ -39,7 +39,7 @@ def check_keys(spec: Spec) -> None:
     _check_data_keys(spec, family)
 
 
-def _check_data_keys(spec: Spec, family: Family) -> None:
+def _check_data_keys(spec: Spec, family: Traits) -> None:
     data = spec.data
     if data.weight_type and not data.weights:
         raise spec.error("data.weight_type", "there are no weights. Name them in data.weights.")
