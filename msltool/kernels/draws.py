@@ -30,7 +30,7 @@ _CELL = 2.0**-32
 
 
 @routine
-def _mix(x: np.uint64) -> np.uint64:
+def mix_bits(x: np.uint64) -> np.uint64:
     """The finaliser of SplitMix64: every bit of the result depends on every bit of x."""
     x = (x ^ (x >> np.uint64(30))) * np.uint64(0xBF58476D1CE4E5B9)
     x = (x ^ (x >> np.uint64(27))) * np.uint64(0x94D049BB133111EB)
@@ -38,8 +38,8 @@ def _mix(x: np.uint64) -> np.uint64:
 
 
 @routine
-def _hashed(index: np.uint64, key: np.uint64) -> float:
-    bits = _mix(key + index * np.uint64(0x9E3779B97F4A7C15))
+def hashed_uniform(index: np.uint64, key: np.uint64) -> float:
+    bits = mix_bits(key + index * np.uint64(0x9E3779B97F4A7C15))
     return (float(bits >> np.uint64(12)) + 0.5) * 2.0**-52
 
 
@@ -55,7 +55,7 @@ def _permuted(index: np.uint64, count: np.uint64, key: np.uint64) -> np.uint64:
         for turn in range(4):
             left, right = (
                 right,
-                left ^ (_mix(key + (right << np.uint64(2)) + np.uint64(turn)) & mask),
+                left ^ (mix_bits(key + (right << np.uint64(2)) + np.uint64(turn)) & mask),
             )
         index = (left << half) | right
         if index < count:
@@ -103,7 +103,7 @@ def fill_uniform(
     units, blocks, dimensions, _ = out.shape
     for i in range(units):
         for d in range(dimensions):
-            key = _mix(_mix(unit_keys[i]) + dimension_keys[d])
+            key = mix_bits(mix_bits(unit_keys[i]) + dimension_keys[d])
             kind = kinds[d]
             for b in range(blocks):
                 if kind == SCRAMBLE:
@@ -119,7 +119,7 @@ def fill_uniform(
                                 float(stratum) + (float(key >> np.uint64(40)) + 0.5) / 2**24
                             ) / strata
                         else:
-                            value = _hashed(entry, key)
+                            value = hashed_uniform(entry, key)
                         out[i, b, d, lane] = value
                     uniform = load(out, (i, b, d))
                 store(out, (i, b, d), 0.5 + (uniform - 0.5) * load(mirror, (b, d)))

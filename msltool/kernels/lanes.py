@@ -8,6 +8,7 @@ In a kernel, `+ - * /` and comparisons mix Lanes with scalars; a comparison give
 `where` and `any_lane`, and masks combine with `&` and `|`.
 """
 
+import math
 import operator
 from collections.abc import Callable
 from typing import Any
@@ -47,7 +48,7 @@ class _VectorModel(models.PrimitiveModel):
 
 def aligned(*shape: int) -> Floats:
     """An empty array of `shape + (WIDTH,)` on a cache line, where no load straddles two lines."""
-    size = int(np.prod(shape)) * WIDTH
+    size = math.prod(map(int, shape)) * WIDTH
     raw = np.empty(size + _CACHE_LINE // 8)
     skip = -raw.ctypes.data % _CACHE_LINE // 8
     return raw[skip : skip + size].reshape(*shape, WIDTH)

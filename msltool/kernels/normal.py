@@ -9,7 +9,7 @@ from functools import cache
 
 import numpy as np
 
-from msltool.kernels.elementary import absolute, copysign, exp, log, log1p, polynomial, sqrt
+from msltool.kernels.elementary import absolute, copysign, exp, log, polynomial, sqrt
 from msltool.kernels.tracing import Value, lanewise, rarely, where
 from msltool.types import Floats
 
@@ -70,12 +70,6 @@ def mills(x: Value) -> Value:
 def cdf(x: Value) -> Value:
     tail = density(x) * mills(absolute(x))
     return where(x < 0, tail, 1 - tail)
-
-
-@lanewise
-def log_cdf(x: Value) -> Value:
-    ratio, log_density = mills(absolute(x)), -0.5 * x * x - LOG_SQRT_2PI
-    return where(x < 0, log_density + log(ratio), log1p(-ratio * exp(log_density)))
 
 
 @lanewise

@@ -7,7 +7,7 @@ from scipy import special
 from msltool.kernels.compile import kernel
 from msltool.kernels.elementary import exp, log, log1p
 from msltool.kernels.lanes import WIDTH, any_lane, largest, load, store, total
-from msltool.kernels.normal import cdf, log_cdf, quantile
+from msltool.kernels.normal import cdf, quantile
 
 RNG = np.random.default_rng(0)
 POSITIVE = np.exp(RNG.uniform(-700, 700, 4096))
@@ -17,13 +17,12 @@ CASES = [
     (np.concatenate([POSITIVE, RNG.uniform(0.5, 2, 1024)]), np.log),
     (np.concatenate([POSITIVE, RNG.uniform(-1, 2, 1024)]), np.log1p),
     (RNG.uniform(-37, 9, 4096), special.ndtr),
-    (np.concatenate([RNG.uniform(-40, 9, 4096), -np.logspace(1, 9, 32)]), special.log_ndtr),
     (PROBABILITIES, special.ndtri),
 ]
 
 
 def both_ways(x):
-    return exp(x), log(x), log1p(x), cdf(x), log_cdf(x), quantile(x)
+    return exp(x), log(x), log1p(x), cdf(x), quantile(x)
 
 
 @pytest.fixture(scope="module")

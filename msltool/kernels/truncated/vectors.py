@@ -3,7 +3,7 @@
 import numpy as np
 
 from msltool.kernels.compile import kernel, routine
-from msltool.kernels.draws import _hashed, _mix
+from msltool.kernels.draws import hashed_uniform, mix_bits
 from msltool.kernels.elementary import log, maximum, minimum
 from msltool.kernels.lanes import WIDTH, load, splat, store
 from msltool.kernels.rectangles.factor import factorise
@@ -24,9 +24,9 @@ _NEGLIGIBLE = 1e-12  # of a variable's deviation: a smaller loading only amplifi
 def stream_uniforms(keys: Array, first: Ints, out: Floats) -> None:
     """Row i of `out` takes the numbers of its key's own stream, from number `first[i]` on."""
     for i in range(len(out)):
-        key, start = _mix(keys[i]), first[i]
+        key, start = mix_bits(keys[i]), first[i]
         for n in range(out.shape[1]):
-            out[i, n] = _hashed(np.uint64(start + n), key)
+            out[i, n] = hashed_uniform(np.uint64(start + n), key)
 
 
 @kernel
