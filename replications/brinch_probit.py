@@ -106,7 +106,7 @@ def clusters(run: Run) -> Iterator[Table]:
 def three_levels(run: Run) -> Iterator[Table]:
     count, rows, studies = run.size(100, 12), [], []
     for (size, inner, top), published in _TABLE_9.items():
-        samples, dispersion = (20, 1.3) if inner == 10 else (5, 1.0)
+        samples, dispersion = (8, 1.3) if inner == 10 else (3, 1.0)
         samples = run.size(samples, 2)
         design = [
             f"generate.shape={{top: {count}, middle: {inner}}}",

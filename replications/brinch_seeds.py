@@ -62,7 +62,7 @@ def spread(run: Run) -> Iterator[Table]:
 
 
 def simple_against_tilted(run: Run) -> Iterator[Table]:
-    seeds, draws = run.size((100, 10_000), (3, 400))
+    seeds, draws = run.size((40, 10_000), (3, 400))
     fits = {method: brinch_sampler(draws, 1, method) for method in ("simple", "tilted")}
     study = _study(run, fits, seeds)
     simple, tilted = (by_replication(study, method) for method in fits)
@@ -76,7 +76,7 @@ def simple_against_tilted(run: Run) -> Iterator[Table]:
         alone("", quartiles[0] / quartiles[1], 1),
     ]
     note = (
-        f"{seeds} seeds of {draws:,} draws. Our ratio without outliers is of the interquartile "
-        f"ranges. {failures(study)}"
+        f"{seeds} seeds of {draws:,} draws; the paper has 100. Our ratio without outliers is of the "
+        f"interquartile ranges. {failures(study)}"
     )
     yield Table("Brinch, figure 3: simple against tilted sampling", HEADER, rows, note)

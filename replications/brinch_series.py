@@ -19,7 +19,7 @@ _BOAT_MEANS = {
 
 def volatility(run: Run) -> Iterator[Table]:
     spec, data = SPECS / "pound_dollar.yaml", run.read("pound_dollar.csv")
-    seeds, draws = run.size((50, 1000), (2, 100))
+    seeds, draws = run.size((30, 1000), (2, 100))
     laplace = fit(spec, data, simulation(method="laplace"))
     exact = fit(spec, data, simulation(tolerance=run.size(0.003, 0.05)))
     study = run.study(spec, {"tilted": brinch_sampler(draws, 1)}, seeds, data, reference=exact)
@@ -52,7 +52,7 @@ def boat_race(run: Run) -> Iterator[Table]:
     exact = fit(spec, data, simulation(tolerance=run.size(0.002, 0.05)))
     rows, studies = [], []
     for (r, draws), published in _BOAT_MEANS.items():
-        name, seeds = f"r = {r}, {draws:,} draws", run.size(300 if draws == 1000 else 50, 2)
+        name, seeds = f"r = {r}, {draws:,} draws", run.size(70 if draws == 1000 else 15, 2)
         studies.append(
             run.study(spec, {name: brinch_sampler(draws, r)}, seeds, data, reference=exact)
         )
