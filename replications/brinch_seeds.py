@@ -76,7 +76,7 @@ def simple_against_tilted(run: Run) -> Iterator[Table]:
         alone("", quartiles[0] / quartiles[1], 1),
     ]
     note = (
-        f"{seeds} seeds of {draws:,} draws; the paper has 100. Our ratio without outliers is of the "
-        f"interquartile ranges. {failures(study)}"
+        f"{seeds} seeds of {draws:,} draws; the paper has 100. Our ratio without outliers is of "
+        f"the interquartile ranges. {failures(study)}"
     )
     yield Table("Brinch, figure 3: simple against tilted sampling", HEADER, rows, note)
