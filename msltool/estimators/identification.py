@@ -15,6 +15,8 @@ _WEAK = 5.0
 _SINGULAR = 1e-7  # an eigenvalue of the information scaled to a unit diagonal
 _NEARLY_SINGULAR = 1e-4
 _INVOLVED = 0.3  # the share of a parameter's variance that must come from the flat axes
+_LARGE = 3.0  # a linear predictor of this size all but decides the outcomes
+_ALIGNED = 0.95  # a cosine
 _FLAT = 0.05  # the fall in log-likelihood two standard errors away, where 2 is expected
 
 
@@ -37,7 +39,7 @@ def identify(optimum: Optimum) -> Identification:
     flat = (values <= 0) | (lengths > _HOPELESS) | (relative**-2 < _SINGULAR)
     weak = ~flat & ((lengths > _WEAK) | (relative**-2 < _NEARLY_SINGULAR))
     for k in np.flatnonzero(weak):
-        flat[k] = _is_flat(optimum, axes[:, k])
+        flat[k] = _runs_away(optimum.internal[active], axes[:, k]) or _is_flat(optimum, axes[:, k])
 
     moves = (parameters.reported_jacobian(optimum.internal)[:, active] @ axes) ** 2
 
@@ -60,6 +62,15 @@ def identify(optimum: Optimum) -> Identification:
         )
         return Identification(lost, smallest, (Notice("weakly_identified", message),))
     return Identification(lost, smallest)
+
+
+def _runs_away(internal: Floats, axis: Floats) -> bool:
+    """Whether a large estimate is weak along its own direction: only its ratios are then known.
+
+    Simulation's bias grows on the way to infinity, and makes a maximum where there is none.
+    """
+    size, length = np.linalg.norm(internal), np.linalg.norm(axis)
+    return bool(_LARGE < size < 2 * length and abs(internal @ axis) > _ALIGNED * size * length)
 
 
 def _is_flat(optimum: Optimum, axis: Floats) -> bool:
