@@ -79,9 +79,10 @@ def threads() -> None:
     problem = Problem(load_prepared(SPEC).model)
     start, seconds, values = first_start(problem), {}, set()
     objective = problem.objective(Sampler("prior", 2048), start)
-    for count in (1, 2):
+    for count in (1, 2) * 20:  # in turns, so that a busy spell hits both alike
         with use_threads(count):
-            seconds[count] = best_seconds(lambda: values.add(objective(start).value), 30)
+            best = best_seconds(lambda: values.add(objective(start).value), 5)
+        seconds[count] = min(best, seconds.get(count, best))
     rows = len(problem.model.data.alternative)
     show("value and score, one thread", f"{seconds[1] / rows / 2048 * 1e9:.2f} ns a row and draw")
     same = "identical" if len(values) == 1 else "DIFFERENT"

@@ -76,7 +76,9 @@ def ghk_against_numpy(size: int) -> None:
     ours = partial(Ghk().integrate, rectangles, (), points)
     theirs = partial(numpy_ghk, lower, np.linalg.cholesky(cov), np.ascontiguousarray(uniform))
     np.testing.assert_allclose(np.exp(ours(False).log_sum), theirs(), rtol=1e-8)
-    value, both, peer = map(seconds, (partial(ours, False), partial(ours, True), theirs))
+    works = partial(ours, False), partial(ours, True), theirs
+    # In turns, so that a busy spell hits all alike.
+    value, both, peer = np.min([[seconds(work, 2) for work in works] for _ in range(15)], axis=0)
     each = 1e9 / (RECTANGLES * DRAWS * size)
     show(
         f"GHK, {size} dimensions: {value * each:.1f} ns, NumPy {peer * each:.1f} ns",

@@ -23,7 +23,7 @@ from msltool.kernels.rectangles.truncated import (
 from msltool.kernels.tracing import where
 from msltool.types import Floats, Ints
 
-CHUNK = 4  # blocks: their draws stay in the nearest cache, and `_combine` holds them in registers
+CHUNK = 16  # blocks: each loop first loads some 40 constants, which fewer would not repay
 # The tape has a row for each variable in each of these sections.
 TAPE_SECTIONS = 7
 _DRAW, _CENTRE, _RATIO, _SLOPE, _SCALE, _PRODUCT, _WEIGHT = range(TAPE_SECTIONS)
@@ -31,61 +31,97 @@ _LOWER, _UPPER, _PRECISION, _SHIFT = range(4)  # the columns of `steps`
 _RUN = 8  # ratios multiplied between logarithms; each exceeds 1e-38 unless its mass is as good as 0
 
 
+def tape_blocks(blocks: int) -> int:
+    """The room that a tape needs for this many blocks: `_combine` takes them in fours."""
+    return min(CHUNK, -(-blocks // 4) * 4)
+
+
 @routine
-def _combine(tape: Floats, section: int, first: int, by: Floats, into: int, row: int) -> None:
-    """tape[into, row] = the sum over j of by[j] * tape[section, first + j]"""
-    a = b = c = d = splat(0.0)
-    for j in range(len(by)):
-        a += by[j] * load(tape, (section, first + j, 0))
-        b += by[j] * load(tape, (section, first + j, 1))
-        c += by[j] * load(tape, (section, first + j, 2))
-        d += by[j] * load(tape, (section, first + j, 3))
-    store(tape, (into, row, 0), a)
-    store(tape, (into, row, 1), b)
-    store(tape, (into, row, 2), c)
-    store(tape, (into, row, 3), d)
+def _combine(tape: Floats, blocks: int, section: int, first: int, by: Floats, row: int) -> None:
+    """tape[_CENTRE or _SLOPE, row] = the sum over j of by[j] * tape[_DRAW or _SLOPE, first + j]"""
+    into = _CENTRE if section == _DRAW else _SLOPE
+    for at in range(0, blocks, 4):  # four sums fill the registers
+        a = b = c = d = splat(0.0)
+        for j in range(len(by)):
+            a += by[j] * load(tape, (section, first + j, at))
+            b += by[j] * load(tape, (section, first + j, at + 1))
+            c += by[j] * load(tape, (section, first + j, at + 2))
+            d += by[j] * load(tape, (section, first + j, at + 3))
+        store(tape, (into, row, at), a)
+        store(tape, (into, row, at + 1), b)
+        store(tape, (into, row, at + 2), c)
+        store(tape, (into, row, at + 3), d)
+
+
+@routine
+def _one_sided(step: Floats, k: int, points: Floats, tape: Floats) -> None:
+    """A variable with one bound, as in every probit: it is reflected alike in all draws.
+
+    Masses and quantiles have loops of their own: the processor overlaps only short iterations.
+    """
+    blocks, drawn, _ = points.shape
+    side, shift = -1.0 if step[_LOWER] > -FAR else 1.0, step[_SHIFT]
+    bound = side * step[_UPPER if side > 0 else _LOWER]
+    ratio = scale = power = splat(0.0)
+    for b in range(blocks):
+        centre = load(tape, (_CENTRE, k, b)) * step[_PRECISION] + shift
+        if k > 0 or b == 0:  # the first variable has the same mass in every draw
+            room = bound - side * centre
+            (ratio, scale), power = mass_below(room), where(room < 0, -0.5 * room * room, 0.0)
+        store(tape, (_CENTRE, k, b), centre)
+        store(tape, (_RATIO, k, b), ratio)
+        store(tape, (_SCALE, 0, b), scale)
+        store(tape, (_DRAW, k, b), power)
+        store(tape, (_PRODUCT, 0, b), load(tape, (_PRODUCT, 0, b)) * ratio)
+        store(tape, (_WEIGHT, 0, b), load(tape, (_WEIGHT, 0, b)) + power)
+    for b in range(blocks if k < drawn else 0):
+        share = (side * load(points, (b, k)) + (0.5 - 0.5 * side)) * load(tape, (_RATIO, k, b))
+        x = side * scaled_quantile(share, load(tape, (_SCALE, 0, b)), load(tape, (_DRAW, k, b)))
+        store(tape, (_DRAW, k, b), x)
+
+
+@routine
+def _two_sided(step: Floats, k: int, points: Floats, tape: Floats) -> None:
+    """Each draw's interval is reflected to where the cdf is small, and so keeps its digits."""
+    blocks, drawn, _ = points.shape
+    for b in range(blocks):
+        centre = load(tape, (_CENTRE, k, b)) * step[_PRECISION] + step[_SHIFT]
+        low, high = step[_LOWER] - centre, step[_UPPER] - centre
+        ratio, scale, tail = mass_between(low, high)
+        store(tape, (_CENTRE, k, b), centre)
+        store(tape, (_RATIO, k, b), ratio)
+        store(tape, (_SCALE, 0, b), scale)
+        store(tape, (_DRAW, k, b), tail)
+        store(tape, (_PRODUCT, 0, b), load(tape, (_PRODUCT, 0, b)) * ratio)
+        store(tape, (_WEIGHT, 0, b), load(tape, (_WEIGHT, 0, b)) + exponent(low, high))
+    for b in range(blocks if k < drawn else 0):
+        centre, uniform = load(tape, (_CENTRE, k, b)), load(points, (b, k))
+        low, high = step[_LOWER] - centre, step[_UPPER] - centre
+        reflected = high > -low
+        share = where(reflected, 1 - uniform, uniform) * load(tape, (_RATIO, k, b))
+        share += load(tape, (_DRAW, k, b))
+        x = scaled_quantile(share, load(tape, (_SCALE, 0, b)), exponent(low, high))
+        store(tape, (_DRAW, k, b), where(reflected, -x, x))
 
 
 @routine
 def _forward(
     steps: Floats, factor: Floats, points: Floats, log_weights: Floats, tape: Floats
 ) -> float:
-    """Leaves each draw's log weight on the tape, and returns the largest.
-
-    Masses and quantiles have loops of their own: the processor overlaps only short iterations.
-    Intervals are reflected to where the cdf is small, and so keeps its digits.
-    """
+    """Leaves each draw's log weight on the tape, and returns the largest."""
     blocks, drawn, _ = points.shape
     for b in range(blocks):
         store(tape, (_WEIGHT, 0, b), load(log_weights, b))
         store(tape, (_PRODUCT, 0, b), 1.0)
     for k in range(len(steps)):
-        lower, upper, shift = steps[k, _LOWER], steps[k, _UPPER], steps[k, _SHIFT]
-        _combine(tape, _DRAW, 0, factor[k, : min(k, drawn)], _CENTRE, k)
-        ratio = scale = tail = splat(0.0)
-        for b in range(blocks):
-            centre = load(tape, (_CENTRE, k, b)) * steps[k, _PRECISION] + shift
-            low, high = lower - centre, upper - centre
-            if k == 0 and b > 0:
-                pass  # the first variable has the same mass in every draw
-            elif lower > -FAR and upper < FAR:
-                ratio, scale, tail = mass_between(low, high)
-            else:
-                (ratio, scale), tail = mass_below(high if upper < FAR else -low), splat(0.0)
-            store(tape, (_CENTRE, k, b), centre)
-            store(tape, (_RATIO, k, b), ratio)
-            store(tape, (_SCALE, 0, b), scale)
-            store(tape, (_DRAW, k, b), tail)
-            store(tape, (_PRODUCT, 0, b), load(tape, (_PRODUCT, 0, b)) * ratio)
-            store(tape, (_WEIGHT, 0, b), load(tape, (_WEIGHT, 0, b)) + exponent(low, high))
-        for b in range(blocks if k < drawn else 0):
-            centre, uniform = load(tape, (_CENTRE, k, b)), load(points, (b, k))
-            low, high = lower - centre, upper - centre
-            reflected = high > -low
-            share = where(reflected, 1 - uniform, uniform) * load(tape, (_RATIO, k, b))
-            share += load(tape, (_DRAW, k, b))
-            x = scaled_quantile(share, load(tape, (_SCALE, 0, b)), exponent(low, high))
-            x = where(reflected, -x, x)
+        _combine(tape, blocks, _DRAW, 0, factor[k, : min(k, drawn)], k)
+        if steps[k, _LOWER] > -FAR and steps[k, _UPPER] < FAR:
+            _two_sided(steps[k], k, points, tape)
+        else:
+            _one_sided(steps[k], k, points, tape)
+        shift = steps[k, _SHIFT]
+        for b in range(blocks if k < drawn and shift != 0 else 0):
+            x = load(tape, (_DRAW, k, b))
             store(tape, (_DRAW, k, b), x + shift)
             store(tape, (_WEIGHT, 0, b), load(tape, (_WEIGHT, 0, b)) - shift * (x + 0.5 * shift))
         for b in range(blocks if k % _RUN == _RUN - 1 or k == len(steps) - 1 else 0):
@@ -108,7 +144,7 @@ def _backward(steps: Floats, factor: Floats, points: Floats, tape: Floats, slope
         precision, shift = steps[k, _PRECISION], steps[k, _SHIFT]
         by_lower = by_upper = by_deviation = splat(0.0)
         if k < drawn:
-            _combine(tape, _SLOPE, k + 1, factor[k + 1 :, k], _SLOPE, k)
+            _combine(tape, blocks, _SLOPE, k + 1, factor[k + 1 :, k], k)
         for b in range(blocks):
             weight, ratio = load(tape, (_WEIGHT, 0, b)), load(tape, (_RATIO, k, b))
             centre = load(tape, (_CENTRE, k, b))
@@ -149,7 +185,7 @@ def condition(
     shift: Floats,  # (rectangles, size) in that order
     points: Floats,  # (rectangles or 1, blocks, drawn, WIDTH) uniform
     log_weights: Floats,  # (1, blocks, WIDTH)
-    tape: Floats,  # (TAPE_SECTIONS, size, CHUNK, WIDTH) scratch, finite on entry
+    tape: Floats,  # (TAPE_SECTIONS, size, tape_blocks, WIDTH) scratch, finite on entry
     log_sum: Floats,  # (rectangles,)
     effective: Floats,
     lower_slope: Floats,  # of log_sum; with no rows, slopes are not computed

@@ -6,7 +6,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from msltool.kernels.lanes import aligned
-from msltool.kernels.rectangles.ghk import CHUNK, TAPE_SECTIONS, condition
+from msltool.kernels.rectangles.ghk import TAPE_SECTIONS, condition, tape_blocks
 from msltool.kernels.rectangles.tilting import choose_order, choose_shift
 from msltool.simulators.rectangles.base import Estimate, Plan, Rectangles, Simulator
 from msltool.simulators.rules import GaussHermite, Points, Rule, gauss_hermite
@@ -53,7 +53,7 @@ class Ghk(Simulator):
         count, size = rectangles.lower.shape
         log_sum, effective = np.empty(count), np.empty(count)
         out = Rectangles(*(np.zeros((count * slopes, *part.shape[1:])) for part in rectangles))
-        tape = aligned(TAPE_SECTIONS, size, CHUNK)
+        tape = aligned(TAPE_SECTIONS, size, tape_blocks(points.values.shape[1]))
         tape.fill(0.0)
         condition(
             *rectangles,
