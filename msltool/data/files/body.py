@@ -74,7 +74,8 @@ class Body:
         # On a fault, or a cut inside a quoted cell, the text is parsed whole.
         with suppress(*_FAULTS), _strictly():
             pieces = run_tasks(piece, list(pairwise([*cuts, len(self.raw)])))
-            return [_joined([each.pop(0) for each in pieces]) for _ in self.dialect.names]
+            by_column = [[each.pop(0) for each in pieces] for _ in self.dialect.names]
+            return run_tasks(_joined, by_column) if len(cuts) > 1 else [one for (one,) in by_column]
         frame = self.parse(**options)
         return [_compact(frame.pop(at).to_numpy()) for at in list(frame)]
 
@@ -162,8 +163,11 @@ def _strictly() -> Iterator[None]:
 
 
 def _joined(parts: list[Array]) -> Array:
+    """Empties `parts`, so that a large table is never held twice."""
     numeric = all(part.dtype.kind in "iuf" for part in parts)
-    return np.concatenate(parts, dtype=None if numeric else object)
+    whole = np.concatenate(parts, dtype=None if numeric else object)
+    parts.clear()
+    return whole
 
 
 def _compact(column: Array) -> Array:

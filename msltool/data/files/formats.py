@@ -6,6 +6,7 @@ import stat
 import sys
 import warnings
 from collections.abc import Callable
+from concurrent.futures import ThreadPoolExecutor
 from functools import cache
 from pathlib import Path
 from typing import BinaryIO
@@ -34,12 +35,13 @@ def read_file(spec: Spec, raw: bytes | None = None) -> Table:
     """`raw` is the file's contents, where they have been fetched already."""
     raw = file_contents(spec) if raw is None else raw
     name = "standard input" if spec.data.file == "-" else Path(spec.data.file or "the data").name
-    digest = hashlib.sha256(raw).hexdigest()
-    raw, layers = unpacked(raw, name)
-    if _PICKLE.match(raw) or name.lower().endswith((".pkl", ".pickle")):
-        raise UserError(f"{name} is a pickle, which can run code. Save it as CSV or Parquet.")
-    table = _read(raw, spec, name)
-    table.digest = digest
+    with ThreadPoolExecutor(1) as aside:  # hashing takes a sixth as long as parsing
+        digest = aside.submit(hashlib.sha256, raw)
+        raw, layers = unpacked(raw, name)
+        if _PICKLE.match(raw) or name.lower().endswith((".pkl", ".pickle")):
+            raise UserError(f"{name} is a pickle, which can run code. Save it as CSV or Parquet.")
+        table = _read(raw, spec, name)
+    table.digest = digest.result().hexdigest()
     if layers:
         table.detected["compression"] = ", ".join(layers)
     return table
