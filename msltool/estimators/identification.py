@@ -7,6 +7,7 @@ import numpy as np
 from msltool.errors import Notice
 from msltool.estimators.climb import Optimum
 from msltool.estimators.curvature import whitener
+from msltool.estimators.objective import Point
 from msltool.types import Bools, Floats
 
 # Internal parameters are of order 1, so their standard errors can be judged on one scale.
@@ -16,6 +17,8 @@ _SINGULAR = 1e-7  # an eigenvalue of the information scaled to a unit diagonal
 _NEARLY_SINGULAR = 1e-4
 _INVOLVED = 0.3  # the share of a parameter's variance that must come from the flat axes
 _LARGE = 3.0  # a linear predictor of this size all but decides the outcomes
+_COLLAPSED = 0.05  # the effective share of the draws in the worst unit
+_MANY_NODES = 100  # an integrand that has needed more is nearly a step already
 _ALIGNED = 0.95  # a cosine
 _FLAT = 0.05  # the fall in log-likelihood two standard errors away, where 2 is expected
 
@@ -39,7 +42,7 @@ def identify(optimum: Optimum) -> Identification:
     flat = (values <= 0) | (lengths > _HOPELESS) | (relative**-2 < _SINGULAR)
     weak = ~flat & ((lengths > _WEAK) | (relative**-2 < _NEARLY_SINGULAR))
     for k in np.flatnonzero(weak):
-        flat[k] = _runs_away(optimum.internal[active], axes[:, k]) or _is_flat(optimum, axes[:, k])
+        flat[k] = _is_flat(optimum, axes[:, k])
 
     moves = (parameters.reported_jacobian(optimum.internal)[:, active] @ axes) ** 2
 
@@ -65,10 +68,7 @@ def identify(optimum: Optimum) -> Identification:
 
 
 def _runs_away(internal: Floats, axis: Floats) -> bool:
-    """Whether a large estimate is weak along its own direction: only its ratios are then known.
-
-    Simulation's bias grows on the way to infinity, and makes a maximum where there is none.
-    """
+    """Whether a large estimate is weak along its own direction: only its ratios are then known."""
     size, length = np.linalg.norm(internal), np.linalg.norm(axis)
     return bool(_LARGE < size < 2 * length and abs(internal @ axis) > _ALIGNED * size * length)
 
@@ -77,5 +77,16 @@ def _is_flat(optimum: Optimum, axis: Floats) -> bool:
     """Whether the likelihood fails to fall on one side, as it does on the way to infinity."""
     step = np.zeros(len(optimum.active))
     step[optimum.active] = 2 * axis
-    values = [optimum.objective(optimum.internal + sign * step).value for sign in (1, -1)]
-    return max(values) > optimum.point.value - _FLAT
+    step *= np.copysign(1, step @ optimum.internal)
+    outward, inward = (optimum.objective(optimum.internal + sign * step) for sign in (1, -1))
+    if max(outward.value, inward.value) > optimum.point.value - _FLAT:
+        return True
+    return _runs_away(optimum.internal[optimum.active], axis) and _breaks_down(optimum, outward)
+
+
+def _breaks_down(optimum: Optimum, far: Point) -> bool:
+    """Whether the sampler fails on the way out. Its bias then makes a fall that is not there."""
+    sampler, effective = optimum.sampler, far.evaluation.effective_draws
+    if sampler.nodes is not None:
+        return sampler.nodes > _MANY_NODES
+    return effective is not None and not effective.min() > _COLLAPSED * sampler.draws
