@@ -47,7 +47,8 @@ class Body:
             names=range(len(dialect.names)),
             index_col=False,
             skip_blank_lines=False,
-            skipinitialspace=dialect.separator != " ",
+            # Skipping spaces slows the parser by half, even where there are none.
+            skipinitialspace=dialect.separator != " " and b" " in stream.getvalue(),
             keep_default_na=False,
             **options,
         )
