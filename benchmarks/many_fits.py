@@ -76,7 +76,7 @@ def study(out: str, *options: str, replications: int = REPLICATIONS) -> list[str
 
 
 def numbers(out: str) -> bytes:
-    return Path(out, "replication_estimates.csv").read_bytes()
+    return Path(out, "monte-carlo-estimates.csv").read_bytes()
 
 
 @contextmanager

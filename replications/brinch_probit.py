@@ -83,7 +83,7 @@ def _fits(dispersion: float) -> dict[str, list[str]]:
 
 
 def _cells(study: Any, parameter: str, published: tuple[str, ...]) -> list[str]:
-    found = study.table.xs(parameter, level="name")
+    found = study.frame.xs(parameter, level="name")
     ours = [bracketed(row["mean"], row["spread"], 3) for _, row in found.iterrows()]
     return [cell for pair in zip(published, ours, strict=True) for cell in pair]
 

@@ -132,7 +132,7 @@ def _three_intervals(run: Run, data: pd.DataFrame, quantiles: pd.DataFrame) -> T
     settings = simulation(tolerance=run.size(0.01, 0.2))
     level = float(erf(np.sqrt(_DROP)))
     his, usual = (
-        trusted(msltool.profile(SPEC, level=each, data=data, settings=settings)).intervals
+        trusted(msltool.profile(SPEC, level=each, data=data, settings=settings)).frame
         for each in (level, 0.95)
     )
     ends = [

@@ -43,10 +43,10 @@ def spread(run: Run) -> Iterator[Table]:
     note = f"{seeds:,} seeds of 100 draws for each dispersion r. {failures(study)}"
     rows = []
     for r, (mean, deviation) in _TABLE_2.items():
-        found = study.table.loc[f"r = {r}"]
+        found = study.frame.loc[f"r = {r}"]
         rows += beside(f"r = {r}, mean", mean, found["mean"], 3)
         rows += beside(f"r = {r}, spread", deviation, found["spread"], 3)
-    error = (study.table["spread_mc"] / study.table["spread"]).max()
+    error = (study.frame["spread_mc"] / study.frame["spread"]).max()
     precision = f"A spread's Monte Carlo error is at most {error:.0%} of it."
     yield Table("Brinch, table 2: the spread over seeds", HEADER, rows, f"{note} {precision}")
 
@@ -55,7 +55,7 @@ def spread(run: Run) -> Iterator[Table]:
         reported = by_replication(study, f"r = {r}", "simulation_error")
         for (label, share), theirs in zip(_FRACTILES.items(), published, strict=True):
             rows += beside(f"r = {r}, {label}", theirs, reported.quantile(share), 3)
-        found = study.table.loc[f"r = {r}"]
+        found = study.frame.loc[f"r = {r}"]
         rows.append(alone(f"r = {r}, actual / reported", found["ratio"], 2))
         rows.append(alone(f"r = {r}, within 3 errors", found["within"], 3))
     yield Table("Brinch, table 3: the reported simulation errors", HEADER, rows, note)

@@ -56,7 +56,7 @@ def boat_race(run: Run) -> Iterator[Table]:
         studies.append(
             run.study(spec, {name: brinch_sampler(draws, r)}, seeds, data, reference=exact)
         )
-        found = studies[-1].table.iloc[0]
+        found = studies[-1].frame.iloc[0]
         ours = [bracketed(found[key], found[f"{key}_mc"], 4) for key in ("mean", "spread")]
         rows.append([name, str(seeds), published, *ours, *figures([found["ratio"]], 2)])
     laplace, best = (

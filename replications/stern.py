@@ -58,9 +58,9 @@ def estimators(run: Run) -> Iterator[Table]:
 
 def _performance(study: Any, name: str) -> list[str]:
     """The mean RMSE; the same over MSL-GHK's; and the root mean square gap to the exact fit."""
-    found = study.table.loc[name]
+    found = study.frame.loc[name]
     error = np.sqrt((found["rmse_mc"] ** 2).sum()) / len(found)  # as if they were independent
-    relative = found["rmse"].mean() / study.table.loc["MSL-GHK", "rmse"].mean()
+    relative = found["rmse"].mean() / study.frame.loc["MSL-GHK", "rmse"].mean()
     gap = by_replication(study, name) - by_replication(study, "Exact")
     distance = np.sqrt((gap**2).mean()).mean()
     return [bracketed(found["rmse"].mean(), error, 4), f"{relative:.2f}", *figures([distance], 4)]

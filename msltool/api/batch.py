@@ -12,13 +12,13 @@ from msltool.experiments.executor import run, use_workers
 from msltool.experiments.grid import Vary, grid
 from msltool.experiments.tasks import Fault, Task, fault_of
 from msltool.progress import conclude, step
-from msltool.results.batch import Batch, BatchFit
+from msltool.results.batch import Batch, BatchFit, tally
 from msltool.results.csv_text import to_csv
 from msltool.results.folder import DEFAULT_ROOT, write_files
 from msltool.results.result import Result
 from msltool.spec.schema import Spec
 
-FILES = ("batch.csv", "batch_estimates.csv")
+FILES = ("batch.csv", "batch-estimates.csv")
 
 
 def batch(
@@ -51,7 +51,7 @@ def batch(
         folder = output_folder(out, "batch", [], FILES)
         planner = Planner(data, settings, DEFAULT_ROOT if out is True else folder, out is True)
         done = _Run(planner, on_finish).finish(jobs)
-    conclude(f"{done.tally()}.")
+    conclude(f"{tally(done)}.")
     if folder is not None:
         _write_summary(done, folder)
     return done
@@ -111,6 +111,6 @@ class _Run:
 
 
 def _write_summary(done: Batch, folder: Path) -> None:
-    texts = map(to_csv, (done.table, done.estimates))
+    texts = map(to_csv, (done.frame, done.estimates))
     write_files(folder, dict(zip(FILES, texts, strict=True)), keep=True)
     conclude(f"The summary is in {folder / FILES[0]}")

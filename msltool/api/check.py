@@ -21,7 +21,6 @@ def check(
         n_units=len(model.data.units),
         counts=model.counts(),
         parameters=tuple(model.parameters.names),
-        fixed=model.spec.fix,
         methods=tuple(method.name for method in model.methods()),
         warnings=(*source.notices, *model.notices),
         spec=model.spec.resolved(),

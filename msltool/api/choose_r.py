@@ -33,5 +33,5 @@ def choose_r(
         prepared = load(spec, data, settings)
         output = Output.claim("choose-r", [_TABLE], out, prepared)
         choice = choose_draws(prepared.model, tolerance, compare)
-    output.write(choice, choice.warnings, {_TABLE: choice.rungs})
+    output.write(choice, choice.warnings, {_TABLE: choice.frame})
     return choice

@@ -27,12 +27,12 @@ from msltool.results.monte_carlo import MonteCarlo
 from msltool.spec.schema import Spec
 
 FILES = (
-    "monte_carlo.json",
-    "monte_carlo.txt",
-    "monte_carlo.csv",
-    "replications.csv",
-    "replication_estimates.csv",
-    "replication_tests.csv",
+    "monte-carlo.json",
+    "monte-carlo.txt",
+    "monte-carlo.csv",
+    "monte-carlo-runs.csv",
+    "monte-carlo-estimates.csv",
+    "monte-carlo-tests.csv",
 )
 
 _MOST_REPLICATIONS = 10**6  # every outcome is held in memory
@@ -113,7 +113,7 @@ def _shared_file(spec: Spec, trials: Mapping[str, Trial]) -> bytes:
 
 
 def _write(found: MonteCarlo, folder: Path) -> None:
-    frames = found.table.reset_index(), found.runs, found.estimates, found.statistics
+    frames = found.frame.reset_index(), found.runs, found.estimates, found.tests
     texts = found.to_json(), found.summary(), *map(to_csv, frames)
     write_files(folder, dict(zip(FILES, texts, strict=True)), keep=True)
     conclude(f"The study is in {folder}")

@@ -73,7 +73,7 @@ class Study:
             warnings=(*warnings, *doubts),
             runs=tables.runs,
             estimates=tables.estimates,
-            statistics=tables.statistics,
+            tests=tables.statistics,
         )
 
     def _seeds(self, name: str, index: int) -> tuple[int, int | None]:

@@ -30,5 +30,5 @@ def profile(
         profiled_names(prepared.model, names, level)
         output = Output.claim("profile", [_TABLE], out, prepared)
         found = profile_intervals(prepared.model, fit_beside(prepared, output.folder), names, level)
-    output.write(found, found.warnings, {_TABLE: found.intervals.reset_index()})
+    output.write(found, found.warnings, {_TABLE: found.frame.reset_index()})
     return found

@@ -39,7 +39,9 @@ class Screen(logging.Handler):
         if self.as_json:
             self.write(document.to_json())
         else:
-            self.show_blocks(document.blocks())
+            from msltool.results.records import blocks_of
+
+            self.show_blocks(blocks_of(document))
 
     def show_blocks(self, blocks: Sequence[Block]) -> None:
         if streams_are_joined():  # a warning that the blocks hold need not be read twice

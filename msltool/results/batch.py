@@ -4,6 +4,7 @@ import json
 from collections import Counter
 
 import pandas as pd
+from pydantic import computed_field
 
 from msltool.results.layout import Block, Grid, Heading, Paragraph, decimals
 from msltool.results.records import Document, Record
@@ -61,6 +62,7 @@ class Batch(Document):
 
     fits: tuple[BatchFit, ...]
 
+    @computed_field  # type: ignore[prop-decorator]
     @property
     def status(self) -> int:
         """A fault outranks everything, and otherwise the highest status counts."""
@@ -68,7 +70,7 @@ class Batch(Document):
         return 1 if 1 in statuses else max(statuses)
 
     @property
-    def table(self) -> pd.DataFrame:
+    def frame(self) -> pd.DataFrame:
         """A row for each fit, as in `batch.csv`."""
         rows = [
             fit._key()
@@ -81,7 +83,7 @@ class Batch(Document):
 
     @property
     def estimates(self) -> pd.DataFrame:
-        """A row for each parameter of each fit, as in `batch_estimates.csv`."""
+        """A row for each parameter of each fit, as in `batch-estimates.csv`."""
         rows = [
             fit._key() | {"status": fit.status} | parameter.model_dump()
             for fit in self.fits
@@ -91,20 +93,14 @@ class Batch(Document):
         frame = pd.DataFrame(rows, columns=["spec", "vary", "status", "name", *figures])
         return frame.astype(dict.fromkeys(figures, float))
 
-    def tally(self) -> str:
-        counts = Counter(fit.status for fit in self.fits)
-        parts = [f"{counts[code]:,} {words}" for code, words in _STATUSES.items() if counts[code]]
-        reused = sum(fit.reused for fit in self.fits)
-        return ", ".join(parts) + (f" ({reused:,} from an earlier run)" if reused else "")
-
-    def blocks(self) -> list[Block]:
+    def _blocks(self) -> list[Block]:
         shown = ("log_likelihood", "simulation_error", "aic", "bic", "seconds")
         rows = [
             [fit.name, str(fit.status), *(decimals(fit._figures().get(key)) for key in shown)]
             for fit in self.fits
         ]
         return [
-            Heading(f"Batch: {self.tally()}"),
+            Heading(f"Batch: {tally(self)}"),
             Grid(["Spec", "Status", "Log-likelihood", "Sim.err", "AIC", "BIC", "Seconds"], rows),
             *(
                 Paragraph(f"{fit.name}: {fit.error}", warning=True)
@@ -112,3 +108,10 @@ class Batch(Document):
                 if fit.error
             ),
         ]
+
+
+def tally(batch: Batch) -> str:
+    counts = Counter(fit.status for fit in batch.fits)
+    parts = [f"{counts[code]:,} {words}" for code, words in _STATUSES.items() if counts[code]]
+    reused = sum(fit.reused for fit in batch.fits)
+    return ", ".join(parts) + (f" ({reused:,} from an earlier run)" if reused else "")

@@ -3,10 +3,10 @@
 from typing import Any
 
 from msltool.errors import Notice
-from msltool.results.layout import Block, Facts, Heading, Paragraph
+from msltool.results.layout import Block, Facts, Heading, in_words, warning_blocks
 from msltool.results.records import Document
 from msltool.results.result import DataRecord
-from msltool.results.summary import count_facts, in_words
+from msltool.results.summary import count_facts
 
 
 class Checked(Document):
@@ -16,14 +16,14 @@ class Checked(Document):
     n_units: int
     counts: dict[str, int]
     parameters: tuple[str, ...]
-    fixed: dict[str, float]
     methods: tuple[str, ...]  # the ways in which this likelihood can be integrated
     warnings: tuple[Notice, ...]
     spec: dict[str, Any]
 
-    def blocks(self) -> list[Block]:
+    def _blocks(self) -> list[Block]:
+        fixed = self.spec.get("fix", {})
         names = (
-            f"{name} (fixed at {self.fixed[name]:g})" if name in self.fixed else name
+            f"{name} (fixed at {fixed[name]:g})" if name in fixed else name
             for name in self.parameters
         )
         return [
@@ -36,5 +36,5 @@ class Checked(Document):
                     ("Methods", ", ".join(self.methods)),
                 ]
             ),
-            *(Paragraph(notice.message, warning=True) for notice in self.warnings),
+            *warning_blocks(self.warnings),
         ]

@@ -5,7 +5,7 @@ from typing import Any
 import pandas as pd
 
 from msltool.errors import Notice
-from msltool.results.layout import Block, Facts, Grid, Heading, Paragraph, number
+from msltool.results.layout import Block, Facts, Grid, Heading, Paragraph, number, warning_blocks
 from msltool.results.records import Document, Record
 
 
@@ -46,12 +46,12 @@ class DrawsChoice(Document):
     warnings: tuple[Notice, ...] = ()
 
     @property
-    def rungs(self) -> pd.DataFrame:
+    def frame(self) -> pd.DataFrame:
         """The ladder, as in `choose-r.csv`."""
-        return pd.DataFrame([dict(rung) for rung in self.ladder])
+        return pd.DataFrame(map(dict, self.ladder), columns=list(MeasuredRung.model_fields))
 
-    def blocks(self) -> list[Block]:
-        warnings = [Paragraph(notice.message, warning=True) for notice in self.warnings]
+    def _blocks(self) -> list[Block]:
+        warnings = warning_blocks(self.warnings)
         if self.method == "exact":
             return [Heading("This model needs no simulation: its likelihood is exact"), *warnings]
         title = f"{self.draws:,} draws a unit ({self.method})"

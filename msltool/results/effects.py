@@ -4,12 +4,19 @@ from collections.abc import Sequence
 from itertools import groupby
 from typing import Literal
 
-import pandas as pd
-
 from msltool.errors import Notice
-from msltool.results.figures import Figure, figure_frame, figure_header, largest_simulation_share
-from msltool.results.layout import MISSING, Block, Grid, Heading, Paragraph, number
-from msltool.results.records import Document
+from msltool.results.figures import Figure, figure_header, figures_in
+from msltool.results.layout import (
+    MISSING,
+    Block,
+    Grid,
+    Heading,
+    Paragraph,
+    headline,
+    number,
+    warning_blocks,
+)
+from msltool.results.records import Document, Rows
 
 QUANTILES = {"median": 0.5, "5%": 0.05, "25%": 0.25, "75%": 0.75, "95%": 0.95}
 
@@ -47,61 +54,48 @@ class Effects(Document):
     model: str
     quantity: str  # what the effects are on: probability, mean or variance
     level: float
-    price: str | None = None  # the variable in whose units `valuations` are
-    marginal: tuple[MarginalEffect, ...]
-    elasticity: tuple[Elasticity, ...]
-    valuations: tuple[Valuation, ...] = ()
+    price: str | None = None  # the variable in whose units people would pay
+    marginal_effects: Rows  # of `MarginalEffect`
+    elasticities: Rows  # of `Elasticity`
+    willingness_to_pay: Rows  # of `Valuation`
     notes: tuple[str, ...] = ()
     status: int = 0  # the fit's
     warnings: tuple[Notice, ...] = ()
 
-    @property
-    def marginal_effects(self) -> pd.DataFrame:
-        return figure_frame(MarginalEffect, self.marginal)
-
-    @property
-    def elasticities(self) -> pd.DataFrame:
-        return figure_frame(Elasticity, self.elasticity)
-
-    @property
-    def willingness_to_pay(self) -> pd.DataFrame:
-        return figure_frame(Valuation, self.valuations)
-
-    def blocks(self) -> list[Block]:
-        doubt = ": NOT TO BE TRUSTED" if self.status else ""
-        quantity = self.quantity
-        blocks = self._section(f"Average marginal effects on the {quantity}{doubt}", self.marginal)
+    def _blocks(self) -> list[Block]:
+        marginal = figures_in(MarginalEffect, self.marginal_effects)
+        elasticities = figures_in(Elasticity, self.elasticities)
+        valuations = figures_in(Valuation, self.willingness_to_pay)
+        title = f"Average marginal effects on the {self.quantity}"
+        blocks = self._section(headline(title, self.status), marginal)
         for kind, title in (
-            ("aggregate", f"Elasticities of the average {quantity}"),
-            ("individual", f"Average elasticities of each row's {quantity}"),
+            ("aggregate", f"Elasticities of the average {self.quantity}"),
+            ("individual", f"Average elasticities of each row's {self.quantity}"),
         ):
-            blocks += self._section(title, [each for each in self.elasticity if each.kind == kind])
-        if self.valuations:
-            blocks += [
-                Heading(f"Willingness to pay, in units of {self.price}"),
-                self._valuation_grid(),
-            ]
-        notes = [*dict.fromkeys(each.note for each in self.valuations if each.note), *self.notes]
-        if share := largest_simulation_share([*self.marginal, *self.elasticity, *self.valuations]):
+            blocks += self._section(Heading(title), [e for e in elasticities if e.kind == kind])
+        if valuations:
+            title = f"Willingness to pay, in units of {self.price}"
+            blocks += [Heading(title), self._valuation_grid(valuations)]
+        notes = [*dict.fromkeys(each.note for each in valuations if each.note), *self.notes]
+        if share := _largest_simulation_share([*marginal, *elasticities, *valuations]):
             notes.append(f"No simulation error exceeds {number(share, 1)} of its standard error.")
-        warnings = (Paragraph(notice.message, warning=True) for notice in self.warnings)
-        return [*blocks, *map(Paragraph, notes), *warnings]
+        return [*blocks, *map(Paragraph, notes), *warning_blocks(self.warnings)]
 
-    def _section(self, title: str, effects: Sequence[MarginalEffect]) -> list[Block]:
+    def _section(self, heading: Heading, effects: Sequence[MarginalEffect]) -> list[Block]:
         if not effects:
             return []
         if effects[0].on is None:
             rows = [[effect.label(), *effect.cells()] for effect in effects]
-            return [Heading(title), Grid(["Variable", *figure_header(self.level)], rows)]
+            return [heading, Grid(["Variable", *figure_header(self.level)], rows)]
         alternatives = list(dict.fromkeys(str(effect.on) for effect in effects))
         rows = [
             [label, *(effect.with_error() for effect in row)]
             for label, row in groupby(effects, Change.label)
         ]
-        return [Heading(title), Grid(["Variable (std. error)", *alternatives], rows)]
+        return [heading, Grid(["Variable (std. error)", *alternatives], rows)]
 
-    def _valuation_grid(self) -> Grid:
-        rows = [(label, list(row)) for label, row in groupby(self.valuations, Change.label)]
+    def _valuation_grid(self, valuations: Sequence[Valuation]) -> Grid:
+        rows = [(label, list(row)) for label, row in groupby(valuations, Change.label)]
         if all(row[2].estimate == row[-1].estimate is not None for _, row in rows):
             cells = [[label, *row[0].cells()] for label, row in rows]
             return Grid(["Variable", *figure_header(self.level)], cells)
@@ -115,3 +109,9 @@ class Effects(Document):
             for label, (mean, median, *others) in rows
         ]
         return Grid(["Variable (std. error)", "Mean", *map(str.capitalize, QUANTILES)], cells)
+
+
+def _largest_simulation_share(figures: Sequence[Figure]) -> float | None:
+    """Of a simulation error in its standard error."""
+    pairs = [(figure.simulation_error, figure.std_error) for figure in figures]
+    return max((error / whole for error, whole in pairs if error and whole), default=None)

@@ -1,15 +1,16 @@
 """A number that is worked out from a fit, with its errors."""
 
 from collections.abc import Sequence
+from typing import TypeVar
 
 import pandas as pd
 
 from msltool.results.layout import MISSING, number
-from msltool.results.records import Record
+from msltool.results.records import Record, json_rows
 
 
 class Figure(Record):
-    """`simulation_error` is that of its own integral, at the fit's estimates."""
+    """A row of a table. `simulation_error` is that of its own integral, at the estimates."""
 
     estimate: float | None
     std_error: float | None
@@ -33,6 +34,9 @@ class Figure(Record):
         return [number(self.estimate), number(self.std_error, 3), self.interval()]
 
 
+Kind = TypeVar("Kind", bound=Figure)
+
+
 def figure_header(level: float) -> list[str]:
     return ["Estimate", "Std. error", f"{100 * level:g}% interval"]
 
@@ -45,7 +49,6 @@ def figure_frame(kind: type[Figure], figures: Sequence[Figure]) -> pd.DataFrame:
     return frame.astype(dict.fromkeys(numbers, float))
 
 
-def largest_simulation_share(figures: Sequence[Figure]) -> float | None:
-    """Of a simulation error in its standard error."""
-    pairs = [(figure.simulation_error, figure.std_error) for figure in figures]
-    return max((error / whole for error, whole in pairs if error and whole), default=None)
+def figures_in(kind: type[Kind], frame: pd.DataFrame) -> list[Kind]:
+    """The figures that `figure_frame` was given."""
+    return [kind(**row) for row in json_rows(frame)]

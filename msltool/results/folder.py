@@ -23,7 +23,7 @@ from msltool.results.swap import locked, replace_files
 DEFAULT_ROOT = Path("results")
 
 # A study, a batch and a table of models do not describe the folder's fit, so a new one leaves them.
-_STANDALONE = ("monte_carlo.", "replications.", "replication_", "batch.", "batch_", "table.")
+_STANDALONE = ("monte-carlo", "batch", "table.")
 
 Value = TypeVar("Value")
 

@@ -7,10 +7,20 @@ import pandas as pd
 
 from msltool.errors import Notice
 from msltool.results.bootstrap import BootstrapTest
-from msltool.results.layout import Block, Facts, Grid, Heading, Paragraph, decimals, number, p_value
+from msltool.results.layout import (
+    Block,
+    Facts,
+    Grid,
+    decimals,
+    headline,
+    listed,
+    number,
+    p_value,
+    warning_blocks,
+)
 from msltool.results.records import Document, Record
 
-TITLES = {
+_TITLES = {
     "wald": "Wald test",
     "lm": "Lagrange-multiplier test",
     "lr": "Likelihood-ratio test",
@@ -23,7 +33,7 @@ _P_VALUE_KINDS = {
     "approximate": " (approximate: no chi-square holds here)",
 }
 # The columns of tests.csv, whichever tests fill it.
-COLUMNS = {
+_COLUMNS = {
     "name": object,
     "test": object,
     "hypothesis": object,
@@ -52,12 +62,12 @@ class Significance(Document):
     status: int = 0
     warnings: tuple[Notice, ...] = ()
 
-    def blocks(self) -> list[Block]:
+    def _blocks(self) -> list[Block]:
         return [
-            Heading(TITLES[self.test] + (": NOT TO BE TRUSTED" if self.status else "")),
+            headline(_TITLES[self.test], self.status),
             *self._tables(),
             Facts(self._facts()),
-            *(Paragraph(notice.message, warning=True) for notice in self.warnings),
+            *warning_blocks(self.warnings),
         ]
 
     def _tables(self) -> list[Block]:
@@ -67,7 +77,7 @@ class Significance(Document):
         error = "not known" if self.simulation_error is None else number(self.simulation_error, 2)
         shown = number(self.p_value, 3) if self.p_value != 0 else "<1e-300"
         return [
-            *(("" if k else "Hypothesis", part) for k, part in enumerate(self.hypothesis)),
+            *listed("Hypothesis", self.hypothesis),
             ("Statistic", f"{decimals(self.statistic, 3)} (simulation error {error})"),
             ("Degrees of freedom", str(self.df)),
             ("p", shown + _P_VALUE_KINDS[self.p_value_kind]),
@@ -122,8 +132,16 @@ class LikelihoodRatioTest(Significance):
         return [Grid(["Model", "Parameters", "Log-likelihood", "Sim.err"], rows)]
 
     def _facts(self) -> list[tuple[str, str]]:
-        plain = [("Plain chi-square p", number(self.p_value_plain, 3))] if self.boundary else []
-        return [*super()._facts(), *plain, *(self.bootstrap.facts() if self.bootstrap else [])]
+        facts = super()._facts()
+        if self.boundary:
+            facts.append(("Plain chi-square p", number(self.p_value_plain, 3)))
+        if found := self.bootstrap:
+            failed = f", {found.failed:,} failed" if found.failed else ""
+            error = f"Monte Carlo error {number(found.p_value_error, 2)}"
+            evidence = f"{error}; {found.replications:,} samples{failed}"
+            facts.append(("Bootstrap p", f"{number(found.p_value, 3)} ({evidence})"))
+            facts.append(("Bootstrap 5% point", decimals(found.critical_value)))
+        return facts
 
 
 class ParameterBias(Record):
@@ -139,6 +157,11 @@ class ParameterBias(Record):
 class BiasTest(Significance):
     replications: int  # sets of simulated outcomes
     parameters: tuple[ParameterBias, ...]
+
+    @property
+    def frame(self) -> pd.DataFrame:
+        """A row for each parameter, as in `test-bias.csv`."""
+        return pd.DataFrame(map(dict, self.parameters)).set_index("name")
 
     def _tables(self) -> list[Block]:
         rows = [
@@ -162,21 +185,20 @@ class BiasTest(Significance):
 def hypothesis_table(tests: Sequence[Significance]) -> pd.DataFrame:
     """A row for each test, as in tests.csv."""
     rows = [dict(test) | {"hypothesis": "; ".join(test.hypothesis)} for test in tests]
-    return pd.DataFrame(rows, columns=list(COLUMNS)).astype(COLUMNS)
+    return pd.DataFrame(rows, columns=list(_COLUMNS)).astype(_COLUMNS)
 
 
-def hypothesis_blocks(tests: Sequence[HypothesisTest]) -> list[Block]:
-    """The spec's tests, for the summary of a fit."""
+def hypothesis_grid(title: str, table: pd.DataFrame) -> Grid:
+    """The rows of a `hypothesis_table`, for the eye."""
     rows = [
         [
             test.name,
-            "; ".join(test.hypothesis),
+            test.hypothesis,
             decimals(test.statistic, 3),
             number(test.simulation_error, 2),
             str(test.df),
             p_value(test.p_value),
         ]
-        for test in tests
+        for test in table.itertuples()
     ]
-    header = ["Wald test", "Hypothesis", "Statistic", "Sim.err", "df", "p"]
-    return [Grid(header, rows)] if rows else []
+    return Grid([title, "Hypothesis", "Statistic", "Sim.err", "df", "p"], rows)

@@ -5,7 +5,7 @@ from typing import Literal
 import pandas as pd
 
 from msltool.errors import Notice
-from msltool.results.layout import Block, Grid, Heading, Paragraph, number
+from msltool.results.layout import Block, Grid, headline, number, warning_blocks
 from msltool.results.records import Document, Record
 
 # A root of the profile; the edge of the parameter's range; no end; or a search that failed.
@@ -33,12 +33,12 @@ class Profile(Document):
     warnings: tuple[Notice, ...] = ()
 
     @property
-    def intervals(self) -> pd.DataFrame:
+    def frame(self) -> pd.DataFrame:
         """A row for each parameter, as in `profile.csv`."""
         rows = [dict(interval) for interval in self.parameters]
         return pd.DataFrame(rows, columns=list(Interval.model_fields)).set_index("name")
 
-    def blocks(self) -> list[Block]:
+    def _blocks(self) -> list[Block]:
         rows = [
             [
                 p.name,
@@ -50,11 +50,10 @@ class Profile(Document):
             ]
             for p in self.parameters
         ]
-        title = f"{100 * self.level:g}% likelihood-ratio intervals"
         return [
-            Heading(title + (": NOT TO BE TRUSTED" if self.status else "")),
+            headline(f"{100 * self.level:g}% likelihood-ratio intervals", self.status),
             Grid(["Parameter", "Estimate", "Low", "High", "Sim.err low", "Sim.err high"], rows),
-            *(Paragraph(notice.message, warning=True) for notice in self.warnings),
+            *warning_blocks(self.warnings),
         ]
 
 

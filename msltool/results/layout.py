@@ -11,11 +11,14 @@ from typing import TypeAlias
 
 from rich.cells import cell_len
 
+from msltool.errors import Notice
 from msltool.results.labels import printable, printable_lines
 
 PLAIN_WIDTH = 100  # for paragraphs; a plain table is as wide as it needs to be
 COLUMN_GAP = 2
 MISSING = "-"
+UNTRUSTED = "NOT TO BE TRUSTED"
+ERROR_DIGITS = 2  # an error figure is itself an estimate, good to a digit or two
 
 
 @dataclass(frozen=True)
@@ -70,6 +73,19 @@ class Grid:
 Block: TypeAlias = Heading | Paragraph | Facts | Grid
 
 
+def headline(title: str, status: int) -> Heading:
+    return Heading(f"{title}: {UNTRUSTED}" if status else title)
+
+
+def warning_blocks(notices: Iterable[Notice]) -> list[Block]:
+    return [Paragraph(notice.message, warning=True) for notice in notices]
+
+
+def listed(label: str, values: Iterable[str]) -> list[tuple[str, str]]:
+    """Rows of `Facts` that share a label."""
+    return [("" if at else label, value) for at, value in enumerate(values)]
+
+
 def plain_text(blocks: Iterable[Block]) -> str:
     return "\n\n".join("\n".join(plain_lines(block)) for block in blocks) + "\n"
 
@@ -113,6 +129,13 @@ def decimals(value: float | None, places: int = 2) -> str:
 
 def p_value(value: float | None) -> str:
     return "<0.001" if value is not None and value < 0.001 else decimals(value, 3)
+
+
+def in_words(name: str) -> str:
+    """`mixed_logit` as `Mixed logit`. A name with a user's label in it is left as it is."""
+    if not name.isidentifier():
+        return name
+    return (name[0].upper() + name[1:]).replace("_", " ")
 
 
 def _wrap(text: str, width: int) -> list[str]:

@@ -7,6 +7,7 @@ from pydantic import Field
 
 from msltool.errors import Notice
 from msltool.results.layout import (
+    ERROR_DIGITS,
     MISSING,
     Block,
     Facts,
@@ -14,22 +15,16 @@ from msltool.results.layout import (
     Heading,
     Paragraph,
     decimals,
+    in_words,
     number,
+    warning_blocks,
 )
 from msltool.results.records import Document, Record
-from msltool.results.summary import ERROR_DIGITS, in_words
 
 
-class Figure(Record):
+class Measured(Record):
     value: float | None = None
     error: float | None = None  # its Monte Carlo standard error
-
-    def text(self, places: int | None = None) -> str:
-        if self.value is None:
-            return MISSING
-        if places is None:
-            return f"{number(self.value, 3)} ({number(self.error, ERROR_DIGITS)})"
-        return f"{decimals(self.value, places)} ({decimals(self.error, places)})"
 
 
 class Performance(Record):
@@ -39,18 +34,18 @@ class Performance(Record):
     true: float | None  # where only the draws vary, the reference fit's value
     true_error: float | None  # the reference fit's own simulation error
     on_boundary: int
-    mean: Figure
-    bias: Figure
-    spread: Figure  # the standard deviation of the estimates
-    rmse: Figure
-    std_error: Figure  # the mean of those reported
-    simulation_error: Figure  # the root mean square of those reported
+    mean: Measured
+    bias: Measured
+    spread: Measured  # the standard deviation of the estimates
+    rmse: Measured
+    std_error: Measured  # the mean of those reported
+    simulation_error: Measured  # the root mean square of those reported
     # Over samples: of the true value by the 95% interval; of zero by the z test at 5%.
-    coverage: Figure = Figure()
-    rejection: Figure = Figure()
+    coverage: Measured = Measured()
+    rejection: Measured = Measured()
     # Over draws: the actual error to the reported one; the share within three reported errors.
-    ratio: Figure = Figure()
-    within: Figure = Figure()
+    ratio: Measured = Measured()
+    within: Measured = Measured()
 
 
 class Rejections(Record):
@@ -58,12 +53,12 @@ class Rejections(Record):
 
     name: str
     failed: int  # among the fits that did not
-    at_10: Figure
-    at_5: Figure
-    at_1: Figure
-    mean: Figure  # of the statistic, as are the next two
-    spread: Figure
-    simulation_error: Figure
+    at_10: Measured
+    at_5: Measured
+    at_1: Measured
+    mean: Measured  # of the statistic, as are the next two
+    spread: Measured
+    simulation_error: Measured
 
 
 class FitPerformance(Record):
@@ -72,8 +67,8 @@ class FitPerformance(Record):
     name: str
     failed: int  # gave no estimate, did not converge or were not identified: in no figure
     untrusted: int  # the others with status 3: in every figure
-    seconds: Figure  # the median, since a worker's first fit also loads the kernels
-    draws: Figure
+    seconds: Measured  # the median, since a worker's first fit also loads the kernels
+    draws: Measured
     parameters: tuple[Performance, ...]
     log_likelihood: Performance | None  # where only the draws vary
     tests: tuple[Rejections, ...]
@@ -83,7 +78,6 @@ class FitPerformance(Record):
 class MonteCarlo(Document):
     """The study. The three DataFrames hold every replication, the failed ones too."""
 
-    format: int = 1
     version: str
     model: str
     status: int
@@ -94,11 +88,11 @@ class MonteCarlo(Document):
     warnings: tuple[Notice, ...]
     runs: pd.DataFrame = Field(exclude=True, repr=False)  # by fit and replication
     estimates: pd.DataFrame = Field(exclude=True, repr=False)  # and by parameter
-    statistics: pd.DataFrame = Field(exclude=True, repr=False)  # or by test
+    tests: pd.DataFrame = Field(exclude=True, repr=False)  # or by test
 
     @property
-    def table(self) -> pd.DataFrame:
-        """A row for each fit and parameter, as in `monte_carlo.csv`; errors end in `_mc`."""
+    def frame(self) -> pd.DataFrame:
+        """A row for each fit and parameter, as in `monte-carlo.csv`; errors end in `_mc`."""
         rows = [
             {"fit": fit.name, **_flat(parameter), "failed": fit.failed}
             for fit in self.fits
@@ -109,11 +103,7 @@ class MonteCarlo(Document):
         frame = frame[[name for name in frame if name.removesuffix("_mc") not in unused]]
         return frame.set_index(["fit", "name"]).apply(pd.to_numeric)
 
-    def __eq__(self, other: object) -> bool:
-        # Comparing DataFrames with == gives no single answer.
-        return isinstance(other, MonteCarlo) and self.model_dump() == other.model_dump()
-
-    def blocks(self) -> list[Block]:
+    def _blocks(self) -> list[Block]:
         varied = "sets of draws on one sample" if self.draws_only else "samples"
         blocks: list[Block] = [
             Heading(f"{in_words(self.model)}: {self.replications:,} {varied}, seed {self.seed}"),
@@ -125,23 +115,31 @@ class MonteCarlo(Document):
                 blocks.append(_over_draws(fit) if self.draws_only else _over_samples(fit))
             if fit.tests:
                 blocks.append(_tests(fit))
-        return [*blocks, *(Paragraph(notice.message, warning=True) for notice in self.warnings)]
+        return [*blocks, *warning_blocks(self.warnings)]
 
     def _facts(self, fit: FitPerformance) -> list[tuple[str, str]]:
         counts = f"{self.replications - fit.failed:,} used, {fit.failed:,} failed"
         if fit.untrusted:
             counts += f"; {fit.untrusted:,} of those used have status 3"
-        facts = [("Fits", counts), ("Median seconds", fit.seconds.text())]
+        facts = [("Fits", counts), ("Median seconds", _text(fit.seconds))]
         facts.append(("Mean points a unit", decimals(fit.draws.value, 0)))
         if edges := [f"{p.name} in {p.on_boundary:,}" for p in fit.parameters if p.on_boundary]:
             facts.append(("On a boundary", ", ".join(edges)))
         return facts
 
 
+def _text(figure: Measured, places: int | None = None) -> str:
+    if figure.value is None:
+        return MISSING
+    if places is None:
+        return f"{number(figure.value, 3)} ({number(figure.error, ERROR_DIGITS)})"
+    return f"{decimals(figure.value, places)} ({decimals(figure.error, places)})"
+
+
 def _flat(performance: Performance) -> dict[str, Any]:
     row: dict[str, Any] = {}
     for name, field in performance:
-        is_figure = isinstance(field, Figure)
+        is_figure = isinstance(field, Measured)
         row |= {name: field.value, f"{name}_mc": field.error} if is_figure else {name: field}
     return row
 
@@ -151,8 +149,8 @@ def _over_samples(fit: FitPerformance) -> Grid:
         ["Parameter", "True", "Bias", "RMSE", "Std.err", "95% covers", "Rejects 0"],
         [
             [
-                *(p.name, number(p.true), p.bias.text(), p.rmse.text()),
-                *(number(p.std_error.value, 3), p.coverage.text(3), p.rejection.text(3)),
+                *(p.name, number(p.true), _text(p.bias), _text(p.rmse)),
+                *(number(p.std_error.value, 3), _text(p.coverage, 3), _text(p.rejection, 3)),
             ]
             for p in fit.parameters
         ],
@@ -164,8 +162,8 @@ def _over_draws(fit: FitPerformance) -> Grid:
         ["Parameter", "Reference", "Bias", "Actual error", "Reported", "Ratio", "Within 3"],
         [
             [
-                *(p.name, number(p.true, 6), p.bias.text(), p.rmse.text()),
-                *(number(p.simulation_error.value, 3), p.ratio.text(2), decimals(p.within.value)),
+                *(p.name, number(p.true, 6), _text(p.bias), _text(p.rmse)),
+                *(number(p.simulation_error.value, 3), _text(p.ratio, 2), decimals(p.within.value)),
             ]
             for p in (*fit.parameters, *filter(None, [fit.log_likelihood]))
         ],
@@ -177,7 +175,7 @@ def _tests(fit: FitPerformance) -> Grid:
         ["Test", "Rejects at 10%", "at 5%", "at 1%", "Mean", "Spread", "Sim.err", "Failed"],
         [
             [
-                *(t.name, t.at_10.text(3), t.at_5.text(3), t.at_1.text(3)),
+                *(t.name, _text(t.at_10, 3), _text(t.at_5, 3), _text(t.at_1, 3)),
                 *(number(f.value, 3) for f in (t.mean, t.spread, t.simulation_error)),
                 f"{t.failed:,}",
             ]

@@ -10,9 +10,9 @@ from pydantic import Field
 
 from msltool.errors import Notice
 from msltool.results.csv_text import to_csv
-from msltool.results.figures import Figure, figure_frame, figure_header
-from msltool.results.layout import Block, Facts, Grid, Heading, Paragraph, number
-from msltool.results.records import Document
+from msltool.results.figures import Figure, figure_header, figures_in
+from msltool.results.layout import Block, Facts, Grid, headline, listed, number, warning_blocks
+from msltool.results.records import Document, Rows, json_rows
 
 _ROWS_AT_ONCE = 50_000  # are turned into text: a few megabytes
 _ROWS_SHOWN = 10
@@ -35,36 +35,17 @@ class Prediction(Document):
     simulation_error: float  # the root mean square over the rows
     scenario: tuple[str, ...] = ()
     level: float
-    averages: tuple[Share, ...] = ()  # under a scenario
+    shares: Rows  # of `Share`; empty without a scenario
     status: int = 0  # the fit's
     warnings: tuple[Notice, ...] = ()
     rows: pd.DataFrame = Field(exclude=True, repr=False)
 
-    @property
-    def shares(self) -> pd.DataFrame:
-        """A scenario's averages before and after, and their change."""
-        return figure_frame(Share, self.averages)
-
-    def csv_parts(self) -> Iterator[str]:
-        for at, part in enumerate(self._parts()):
-            text = to_csv(part)
-            yield text[len(to_csv(part[:0])) :] if at else text
-
-    def json_parts(self) -> Iterator[str]:
-        yield super().to_json().removesuffix("\n}\n") + ',\n  "rows": ['
-        for at, part in enumerate(self._parts()):
-            records = (
-                json.dumps(row, allow_nan=False, default=str) for row in part.to_dict("records")
-            )
-            yield ("," if at else "") + "\n    " + ",\n    ".join(records)
-        yield "\n  ]\n}\n"
-
     def to_json(self) -> str:
-        return "".join(self.json_parts())
+        return "".join(json_parts(self))
 
-    def blocks(self) -> list[Block]:
+    def _blocks(self) -> list[Block]:
         title = "Scenario" if self.scenario else "Predictions"
-        facts = [("" if at else "Change", text) for at, text in enumerate(self.scenario)]
+        facts = listed("Change", self.scenario)
         facts.append(("Rows", f"{len(self.rows):,}"))
         if self.conditional:
             facts.append(("Given", "each known person's or group's outcomes in the fit"))
@@ -72,16 +53,11 @@ class Prediction(Document):
             error = f"{number(self.simulation_error, 2)} in a row, with {self.draws:,} points"
             facts.append(("Simulation error", error))
         return [
-            Heading(title + (": NOT TO BE TRUSTED" if self.status else "")),
+            headline(title, self.status),
             Facts(facts),
             self._share_grid() if self.scenario else self._first_rows(),
-            *(Paragraph(notice.message, warning=True) for notice in self.warnings),
+            *warning_blocks(self.warnings),
         ]
-
-    def __eq__(self, other: object) -> bool:
-        # Comparing DataFrames with == gives no single answer.
-        alike = isinstance(other, Prediction) and self.rows.equals(other.rows)
-        return alike and self.model_dump() == other.model_dump()  # type: ignore[attr-defined]
 
     def _repr_html_(self) -> str:
         if self.scenario:
@@ -89,16 +65,12 @@ class Prediction(Document):
         notes = "".join(f"<p>{html.escape(notice.message)}</p>" for notice in self.warnings)
         return str(self.rows.to_html(max_rows=_ROWS_SHOWN, show_dimensions=True)) + notes
 
-    def _parts(self) -> Iterator[pd.DataFrame]:
-        return (
-            self.rows[at : at + _ROWS_AT_ONCE] for at in range(0, len(self.rows), _ROWS_AT_ONCE)
-        )
-
     def _share_grid(self) -> Grid:
-        choices = self.averages[0].alternative is not None
+        shares = figures_in(Share, self.shares)
+        choices = shares[0].alternative is not None
         rows = [
             [" ".join(filter(None, (share.alternative, share.when))), *share.cells()]
-            for share in self.averages
+            for share in shares
         ]
         return Grid(
             ["Share" if choices else f"Average {self.quantity}", *figure_header(self.level)], rows
@@ -111,3 +83,21 @@ class Prediction(Document):
         ]
         more = [["..."] * self.rows.shape[1]] * (len(self.rows) > _ROWS_SHOWN)
         return Grid(list(self.rows.columns), rows + more)
+
+
+def csv_parts(prediction: Prediction) -> Iterator[str]:
+    for at, part in enumerate(_parts(prediction.rows)):
+        text = to_csv(part)
+        yield text[len(to_csv(part[:0])) :] if at else text
+
+
+def json_parts(prediction: Prediction) -> Iterator[str]:
+    yield Document.to_json(prediction).removesuffix("\n}\n") + ',\n  "rows": ['
+    for at, part in enumerate(_parts(prediction.rows)):
+        rows = (json.dumps(row, allow_nan=False, default=str) for row in json_rows(part))
+        yield ("," if at else "") + "\n    " + ",\n    ".join(rows)
+    yield "\n  ]\n}\n"
+
+
+def _parts(rows: pd.DataFrame) -> Iterator[pd.DataFrame]:
+    return (rows[at : at + _ROWS_AT_ONCE] for at in range(0, len(rows), _ROWS_AT_ONCE))

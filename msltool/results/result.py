@@ -101,7 +101,7 @@ class Result(Document):
     bic: float | None
     statistics: dict[str, float | None] = {}
     parameters: tuple[Parameter, ...]
-    covariance_type: str  # hessian, opg, robust or clustered
+    covariance_type: str  # hessian, opg, robust, clustered, bootstrap or posterior
     covariance: tuple[tuple[float | None, ...], ...]  # in the order of `parameters`
     simulation_covariance: tuple[tuple[float | None, ...], ...]  # mean squared error, likewise
     simulation: Simulation
@@ -135,17 +135,8 @@ class Result(Document):
         names = self._names()
         return pd.DataFrame(list(self.covariance), names, list(names), dtype=float)
 
-    def blocks(self) -> list[Block]:
+    def _blocks(self) -> list[Block]:
         return summarise(self)
-
-    def __eq__(self, other: object) -> bool:
-        # Comparing DataFrames with == gives no single answer.
-        return (
-            isinstance(other, Result)
-            and self.model_dump() == other.model_dump()
-            and self.tables.keys() == other.tables.keys()
-            and all(table.equals(other.tables[name]) for name, table in self.tables.items())
-        )
 
     def _names(self) -> pd.Index:
         return pd.Index([parameter.name for parameter in self.parameters], name="name")

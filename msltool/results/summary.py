@@ -3,24 +3,27 @@
 from collections.abc import Mapping
 from typing import TYPE_CHECKING
 
-from msltool.results.hypotheses import hypothesis_blocks
+from msltool.results.bootstrap import Bootstrap
+from msltool.results.hypotheses import hypothesis_grid, hypothesis_table
 from msltool.results.layout import (
+    ERROR_DIGITS,
     MISSING,
     Block,
     Facts,
     Grid,
-    Heading,
-    Paragraph,
     decimals,
+    headline,
+    in_words,
     number,
     p_value,
+    warning_blocks,
 )
 from msltool.results.posterior import Marginal, Posterior
 
 if TYPE_CHECKING:  # the result imports this module to show itself
     from msltool.results.result import Parameter, Result, Simulation
 
-COVARIANCES = {
+_COVARIANCES = {
     "hessian": "from the Hessian",
     "opg": "from the outer product of the scores",
     "robust": "robust (sandwich)",
@@ -28,25 +31,20 @@ COVARIANCES = {
     "bootstrap": "from the bootstrap",
 }
 
-ERROR_DIGITS = 2  # an error figure is itself an estimate, good to a digit or two
-
 
 def summarise(result: "Result") -> list[Block]:
-    title = f"{in_words(result.model)} on {result.data.name}"
-    if result.status:
-        title += ": NOT TO BE TRUSTED"
     return [
-        Heading(title),
+        headline(f"{in_words(result.model)} on {result.data.name}", result.status),
         Facts(count_facts(result.n_observations, result.n_units, result.counts)),
         *(_posterior_blocks(result, result.posterior) if result.posterior else _fit_blocks(result)),
-        *hypothesis_blocks(result.tests),
-        *(Paragraph(notice.message, warning=True) for notice in result.warnings),
+        *([hypothesis_grid("Wald test", hypothesis_table(result.tests))] if result.tests else []),
+        *warning_blocks(result.warnings),
     ]
 
 
 def _fit_blocks(result: "Result") -> list[Block]:
     header = ["Parameter", "Estimate", "Std.err", "Sim.err", "z", "p", "95% low", "95% high"]
-    bootstrap = result.bootstrap.facts() if result.bootstrap else []
+    bootstrap = [("Bootstrap", _describe_bootstrap(result.bootstrap))] if result.bootstrap else []
     return [
         Grid(header, [_parameter_row(parameter) for parameter in result.parameters]),
         Facts([*_fit_facts(result), *_method_facts(result), *bootstrap]),
@@ -72,13 +70,6 @@ def _posterior_blocks(result: "Result", posterior: Posterior) -> list[Block]:
 def count_facts(observations: int, units: int, others: Mapping[str, int]) -> list[tuple[str, str]]:
     counts = {"observations": observations, "independent_units": units, **others}
     return [(in_words(name), f"{count:,}") for name, count in counts.items()]
-
-
-def in_words(name: str) -> str:
-    """`mixed_logit` as `Mixed logit`. A name with a user's label in it is left as it is."""
-    if not name.isidentifier():
-        return name
-    return (name[0].upper() + name[1:]).replace("_", " ")
 
 
 def _parameter_row(parameter: "Parameter") -> list[str]:
@@ -122,16 +113,21 @@ def _chain_facts(result: "Result", posterior: Posterior) -> list[tuple[str, str]
     error = f"{number(simulation.error, ERROR_DIGITS)} standard deviations where it is largest"
     if simulation.error is not None and posterior.likelihood_error:
         error += f", {number(posterior.likelihood_error, ERROR_DIGITS)} of it the likelihood's"
-    known = "not known" if simulation.error is None else error
-    facts.append(("Monte Carlo error", f"{known} (tolerance {simulation.tolerance:g})"))
+    facts.append(("Monte Carlo error", _against_tolerance(error, simulation)))
     if result.estimator != "gibbs":
-        facts.append(("Sampler", describe_sampler(simulation)))
+        facts.append(("Sampler", _describe_sampler(simulation)))
+    return [*facts, ("Estimator", _describe_search(result))]
+
+
+def _against_tolerance(error: str, simulation: "Simulation") -> str:
+    known = "not known" if simulation.error is None else error
+    return f"{known} (tolerance {simulation.tolerance:g})"
+
+
+def _describe_search(result: "Result", steps: str = "") -> str:
     outcome = "converged" if result.converged else "DID NOT CONVERGE"
-    return [*facts, ("Estimator", f"{result.estimator}, {outcome}{_seconds(result)}")]
-
-
-def _seconds(result: "Result") -> str:
-    return f", {decimals(result.seconds['fit'])} s" if "fit" in result.seconds else ""
+    seconds = f", {decimals(result.seconds['fit'])} s" if "fit" in result.seconds else ""
+    return f"{result.estimator}, {outcome}{steps}{seconds}"
 
 
 def _statistics(result: "Result") -> list[tuple[str, str]]:
@@ -159,32 +155,37 @@ def _fit_facts(result: "Result") -> list[tuple[str, str]]:
 
 def _method_facts(result: "Result") -> list[tuple[str, str]]:
     simulation, iterations = result.simulation, result.optimisation.iterations
-    facts = [("Sampler", describe_sampler(simulation))]
+    facts = [("Sampler", _describe_sampler(simulation))]
     if simulation.method != "exact":
-        tolerance = f"(tolerance {simulation.tolerance:g})"
         error = f"{number(simulation.error, ERROR_DIGITS)} standard errors where it is largest"
-        facts.append(
-            (
-                "Simulation error",
-                f"{'not known' if simulation.error is None else error} {tolerance}",
-            )
-        )
-    outcome = "converged" if result.converged else "DID NOT CONVERGE"
-    steps = f"{iterations:,} iteration{'' if iterations == 1 else 's'}"
+        facts.append(("Simulation error", _against_tolerance(error, simulation)))
+    steps = f" in {iterations:,} iteration{'' if iterations == 1 else 's'}"
     return [
         *facts,
         ("Standard errors", describe_covariance(result)),
-        ("Estimator", f"{result.estimator}, {outcome} in {steps}{_seconds(result)}"),
+        ("Estimator", _describe_search(result, steps)),
     ]
+
+
+def _describe_bootstrap(bootstrap: Bootstrap) -> str:
+    parts = [f"{bootstrap.replications:,} resamples of the {bootstrap.resampled}"]
+    if bootstrap.failed:
+        parts.append(f"{bootstrap.failed:,} failed")
+    if bootstrap.on_boundary:
+        parts.append(f"{bootstrap.on_boundary:,} on a boundary")
+    text = ", ".join(parts) + "; percentile intervals"
+    if bootstrap.std_error_error is not None:
+        text += f"; standard errors good to {bootstrap.std_error_error:.0%}"
+    return text
 
 
 def describe_covariance(result: "Result") -> str:
     if result.covariance_type == "hessian" and result.estimator in ("msm", "mss"):
         return "from the model's variance of the equations, plus the simulation's"
-    return COVARIANCES.get(result.covariance_type, result.covariance_type)
+    return _COVARIANCES.get(result.covariance_type, result.covariance_type)
 
 
-def describe_sampler(simulation: "Simulation") -> str:
+def _describe_sampler(simulation: "Simulation") -> str:
     if simulation.method == "exact":
         return "none: the likelihood is exact"
     parts = [simulation.method]

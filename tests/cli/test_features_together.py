@@ -129,7 +129,7 @@ def test_a_new_fit_leaves_a_study_a_batch_and_a_table_in_its_folder(project, cli
     cli("batch", "model.yaml", "--workers", 1, "--out", "paper")
     cli("table", "model.yaml", "--out", "paper")
     before = set(Path("paper").iterdir())
-    assert {"monte_carlo.csv", "batch.csv", "table.tex"} < {path.name for path in before}
+    assert {"monte-carlo.csv", "batch.csv", "table.tex"} < {path.name for path in before}
     assert cli("estimate", "model.yaml", "--out", "paper").status == 0
     assert before < set(Path("paper").iterdir())
     assert cli("table", "model.yaml", "--out", "paper").status == 0

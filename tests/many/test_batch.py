@@ -29,7 +29,7 @@ def test_a_grid_gives_the_numbers_of_estimate_and_a_rerun_fits_only_what_changed
         assert msltool.load_result(line["folder"]).parameters == alone.parameters
     table = pd.read_csv("results/batch/batch.csv")
     assert list(table.n_observations) == [120, 240, 120, 240]
-    assert len(pd.read_csv("results/batch/batch_estimates.csv")) == 1 + 1 + 2 + 2
+    assert len(pd.read_csv("results/batch/batch-estimates.csv")) == 1 + 1 + 2 + 2
 
     Path(lines[0]["folder"], "estimates.csv").unlink()
     assert sorted(line["reused"] for line in batch(*grid)[1]) == [False, True, True, True]
@@ -74,6 +74,6 @@ def test_dicts_and_a_frame_need_no_disk(choices):
     done = msltool.batch(
         [spec, spec | {"formula": "pick ~ 1"}], choices.head(100), workers=1, on_finish=seen.append
     )
-    assert list(done.table.n_parameters) == [2, 1] and list(done.table.n_observations) == [100] * 2
+    assert list(done.frame.n_parameters) == [2, 1] and list(done.frame.n_observations) == [100] * 2
     assert seen == list(done.fits) and "spec 2" in done.summary()
     assert not Path("results").exists()

@@ -36,7 +36,7 @@ def test_the_figures_are_those_of_least_squares_on_the_same_samples():
         errors.append(np.sqrt(left / 40 / (x @ x)))
         ratios.append(y @ y / left)
     slopes, errors, ratios = map(np.array, (slopes, errors, ratios))
-    found = study.table.loc["random_effects_linear", "x"]
+    found = study.frame.loc["random_effects_linear", "x"]
     assert found["bias"] == pytest.approx(slopes.mean(), abs=1e-6)
     assert found["bias_mc"] == pytest.approx(slopes.std(ddof=1) / 12**0.5, rel=1e-5)
     assert found["rmse"] == pytest.approx(np.sqrt((slopes**2).mean()), rel=1e-5)
@@ -81,7 +81,7 @@ def test_a_stopped_study_repeats_no_fit_and_equals_one_on_two_workers(choices, m
     found = msltool.monte_carlo("logit.yaml", **options, workers=1, out="study")
     assert (len(made), len(set(made))) == (9, 4)
     assert found.estimates.equals(expected.estimates) and len(found.estimates) == 24
-    stored = pd.read_csv("study/replication_estimates.csv", converters={"estimate": float})
+    stored = pd.read_csv("study/monte-carlo-estimates.csv", converters={"estimate": float})
     assert stored.estimate.equals(found.estimates.estimate)
 
     msltool.monte_carlo("logit.yaml", **options | {"replications": 5}, workers=1, out="study")
@@ -96,7 +96,10 @@ def test_failed_fits_are_counted_and_shown(choices, capsys):
     )
     run(["monte-carlo", "rare.yaml", "-n", "20", "--workers", "1", "--json"])
     out, err = capsys.readouterr()
-    (fit,), runs = json.loads(out)["fits"], pd.read_csv("results/rare-monte-carlo/replications.csv")
+    (fit,), runs = (
+        json.loads(out)["fits"],
+        pd.read_csv("results/rare-monte-carlo/monte-carlo-runs.csv"),
+    )
     never = [(msltool.simulate("rare.yaml", seed=s).pick == "a").all() for s in runs.sample_seed]
     assert list(runs.failure.notna()) == never and 0 < fit["failed"] == sum(never) < 20
     assert f"{sum(never)} of 20 fits failed" in err
@@ -113,7 +116,7 @@ def test_varying_the_draws_measures_the_distance_from_the_exact_fit(choices):
         msltool.estimate("logit.yaml", settings=[*settings, f"simulation.seed={seed}"]).estimates
         for seed in study.runs.seed
     ]
-    rows, found = pd.concat(fits).loc["sd(x)"], study.table.loc["logit", "sd(x)"]
+    rows, found = pd.concat(fits).loc["sd(x)"], study.frame.loc["logit", "sd(x)"]
     assert found["rmse"] == pytest.approx(np.sqrt(((rows.estimate - exact) ** 2).mean()), rel=0.02)
     assert found["simulation_error"] == pytest.approx(np.sqrt((rows.simulation_error**2).mean()))
     assert rows.estimate.nunique() == 6

@@ -6,6 +6,8 @@ from prediction_samples import choice_spec, groups, panel, values
 from scipy import stats
 
 import msltool
+from msltool.results.effects import Elasticity, MarginalEffect
+from msltool.results.figures import figures_in
 
 CHOICES, GROUPS = panel(), groups()
 DEFINE = {"cost": "price / income", "wide": "scale(a) * 2"}
@@ -47,7 +49,7 @@ def test_every_effect_is_a_difference_of_predictions(model):
         spec = choice_spec(data | {"define": DEFINE}, model=model, formula=formula, **keys)
     result = msltool.estimate(spec, frame)
     found = msltool.effects(result, frame)
-    assert {each.variable for each in found.marginal} == (
+    assert set(found.marginal_effects.variable) == (
         {"price", "income", "a", "b"} if choices else {"x", "d", "z", "kind"}
     )
     cases = frame.drop_duplicates(["id", "task"]) if choices else frame
@@ -70,7 +72,7 @@ def test_every_effect_is_a_difference_of_predictions(model):
     def average(rows):
         return (rows * frame.w).sum() / cases.w.sum()
 
-    for effect in found.marginal:
+    for effect in figures_in(MarginalEffect, found.marginal_effects):
         if effect.level is None:
             expected = average(predicted(effect, "+", 1e-4) - predicted(effect, "+", -1e-4)) / 2e-4
         else:
@@ -79,7 +81,7 @@ def test_every_effect_is_a_difference_of_predictions(model):
             )
         assert effect.estimate == pytest.approx(expected, abs=1e-6 + 4 * effect.simulation_error)
         assert effect.simulation_error < 0.01 * effect.std_error
-    for effect in found.elasticity:
+    for effect in figures_in(Elasticity, found.elasticities):
         low, high = predicted(effect, "*", -1e-4), predicted(effect, "*", 1e-4)
         expected = np.log(average(high) / average(low))
         if effect.kind == "individual":
@@ -133,7 +135,7 @@ def test_a_threshold_is_a_variable_of_its_own_and_no_part_of_a_slope():
 
 def test_a_variable_without_a_derivative_is_named_and_the_rest_stand():
     found = msltool.effects(grouped("random_effects_linear", "real ~ sqrt(t) + x"), GROUPS)
-    assert [each.variable for each in found.marginal] == ["x"]
+    assert list(found.marginal_effects.variable) == ["x"]
     assert found.warnings[0].message.startswith("t has no effects")
 
 

@@ -102,7 +102,10 @@ def test_scenario_and_effects_on_the_command_line(cli):
     assert (rows.probability_after < rows.probability).tolist() == (rows.alt == "x").tolist()
     assert "Willingness to pay, in units of price" in cli("effects")[1]
     found = json.loads(cli("effects", "--json", "--variable", "kind")[1])
-    assert {(each["base"], each["level"]) for each in found["marginal"]} == {("p", "q"), ("p", "r")}
+    assert {(each["base"], each["level"]) for each in found["marginal_effects"]} == {
+        ("p", "q"),
+        ("p", "r"),
+    }
 
 
 def test_a_scenario_s_weighted_shares_and_their_errors():

@@ -71,7 +71,7 @@ def command(
             on_finish=show,
         )
         if not as_lines:
-            screen.show_blocks(done.blocks())
+            screen.show(done)
     raise typer.Exit(done.status)
 
 

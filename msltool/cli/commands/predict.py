@@ -70,5 +70,7 @@ def command(
             if found.draws:
                 error = f"{found.simulation_error:.1g} ({found.draws:,} points)"
                 announce(f"A row's simulation error is about {error}.")
-            all(map(screen.write, found.json_parts() if as_json else found.csv_parts()))
+            from msltool.results.prediction import csv_parts, json_parts
+
+            all(map(screen.write, (json_parts if as_json else csv_parts)(found)))
     raise typer.Exit(found.status)

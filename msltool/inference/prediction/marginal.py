@@ -20,6 +20,7 @@ from msltool.inference.prediction.uncertainty import Uncertainty
 from msltool.inference.prediction.valuation import Valuer
 from msltool.models.base import Model
 from msltool.results.effects import Effects, Elasticity, MarginalEffect, Valuation
+from msltool.results.figures import figure_frame
 from msltool.results.result import Result
 from msltool.types import Floats
 
@@ -61,9 +62,9 @@ def average_effects(
         quantity=predictor.quantity,
         level=level,
         price=money.name if money else None,
-        marginal=tuple(marginal),
-        elasticity=tuple(elasticities),
-        valuations=tuple(valuations),
+        marginal_effects=figure_frame(MarginalEffect, marginal),
+        elasticities=figure_frame(Elasticity, elasticities),
+        willingness_to_pay=figure_frame(Valuation, valuations),
         notes=tuple(notes),
         status=result.status,
         warnings=tuple(dict.fromkeys(notices)),

@@ -16,6 +16,7 @@ from msltool.inference.prediction.scenario import before_and_after
 from msltool.inference.prediction.uncertainty import Figures, Uncertainty
 from msltool.models.base import Model
 from msltool.models.prediction.base import Predict, Predictor
+from msltool.results.figures import figure_frame
 from msltool.results.prediction import Prediction, Share
 from msltool.results.result import Result
 from msltool.types import Array, Floats
@@ -66,7 +67,7 @@ def predict_rows(
         simulation_error=error,
         scenario=tuple(scenario),
         level=level,
-        averages=tuple(shares),
+        shares=figure_frame(Share, shares),
         status=result.status,
         warnings=tuple(dict.fromkeys(notices)),
         rows=_table(populations, values, predictor.quantity),

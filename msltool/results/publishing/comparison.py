@@ -3,20 +3,17 @@
 from collections.abc import Callable, Sequence
 
 import pandas as pd
-from pydantic import Field
 
-from msltool.errors import Notice, UserError, did_you_mean
+from msltool.errors import Notice, require_choice
 from msltool.results.csv_text import to_csv
-from msltool.results.layout import Block, Grid, Paragraph, decimals, number
+from msltool.results.layout import ERROR_DIGITS, UNTRUSTED, Block, Grid, Paragraph, decimals, number
 from msltool.results.markup import html_text
 from msltool.results.publishing.typesetting import latex_table, markdown_table
 from msltool.results.records import Document, Record
 from msltool.results.result import LogLikelihood, Parameter, Result
-from msltool.results.summary import ERROR_DIGITS
 
 EXTENSIONS = {"text": "txt", "markdown": "md", "csv": "csv", "latex": "tex", "html": "html"}
 _STAR_LEVELS = (0.1, 0.05, 0.01)
-_UNTRUSTED = "NOT TO BE TRUSTED"
 
 
 class Column(Record):
@@ -37,10 +34,10 @@ class Column(Record):
     draws: int
     simulation_error: float | None  # of the worst combination, in its standard errors
 
-    @classmethod
-    def of(cls, name: str, result: Result) -> "Column":
-        shared = {key: value for key, value in result if key in cls.model_fields}
-        return cls(name=name, simulation_error=result.simulation.error, **shared)
+
+def _column(name: str, result: Result) -> Column:
+    shared = {key: value for key, value in result if key in Column.model_fields}
+    return Column(name=name, simulation_error=result.simulation.error, **shared)
 
 
 def _count(value: float | None) -> str:
@@ -66,8 +63,8 @@ class Comparison(Document):
     models: tuple[Column, ...]
     status: int
     warnings: tuple[Notice, ...] = ()
-    digits: int = Field(default=3, exclude=True)
-    stars: bool = Field(default=False, exclude=True)
+    _digits: int = 3
+    _stars: bool = False
 
     @property
     def frame(self) -> pd.DataFrame:
@@ -85,7 +82,7 @@ class Comparison(Document):
 
     def render(self, format: str = "text") -> str:
         """The table as `text`, `markdown`, `csv`, `latex` (booktabs) or `html`."""
-        check_format(format)
+        require_choice("format", format, EXTENSIONS)
         header, sections, notes = self._header(), self._sections(), self._notes()
         match format:
             case "markdown":
@@ -95,12 +92,12 @@ class Comparison(Document):
             case "csv":
                 return to_csv(self.frame.reset_index(allow_duplicates=True))
             case "html":
-                return html_text(self.blocks())
+                return html_text(self._blocks())
         return self.summary()
 
-    def blocks(self) -> list[Block]:
+    def _blocks(self) -> list[Block]:
         estimates, statistics = self._sections()
-        if self.stars:  # the digits line up, and the stars hang to their right
+        if self._stars:  # the digits line up, and the stars hang to their right
             estimates = [[label, *map(_hanging, cells)] for label, *cells in estimates]
         rows = [*estimates, [""] * len(self._header()), *statistics]
         return [Grid(self._header(), rows), Paragraph(" ".join(self._notes()))]
@@ -132,7 +129,7 @@ class Comparison(Document):
         for label, words, usual in (
             ("Estimator", [model.estimator for model in self.models], "msl"),
             ("Standard errors", [model.covariance_type for model in self.models], "hessian"),
-            ("Status", [_UNTRUSTED if model.status else "" for model in self.models], ""),
+            ("Status", [UNTRUSTED if model.status else "" for model in self.models], ""),
         ):
             if set(words) != {usual}:
                 statistics.append([label, *words])
@@ -140,11 +137,11 @@ class Comparison(Document):
 
     def _cells(self, parameter: Parameter) -> tuple[str, str]:
         p = parameter.p_value
-        marks = sum(p < level for level in _STAR_LEVELS) if self.stars and p is not None else 0
-        error = number(parameter.std_error, self.digits)
+        marks = sum(p < level for level in _STAR_LEVELS) if self._stars and p is not None else 0
+        error = number(parameter.std_error, self._digits)
         if parameter.std_error is None:
             error = "fixed" if parameter.fixed else "boundary" if parameter.boundary else error
-        return number(parameter.estimate, self.digits) + "*" * marks, f"({error})"
+        return number(parameter.estimate, self._digits) + "*" * marks, f"({error})"
 
     def _notes(self) -> list[str]:
         notes = [
@@ -153,16 +150,11 @@ class Comparison(Document):
         ]
         if any(model.covariance_type == "posterior" for model in self.models):
             notes.append("Posterior: means and standard deviations.")
-        return notes + ["Significance: * 10%, ** 5%, *** 1%."] * self.stars
+        return notes + ["Significance: * 10%, ** 5%, *** 1%."] * self._stars
 
 
 def _hanging(cell: str) -> str:
     return cell + " " * (len(_STAR_LEVELS) - cell.count("*") - cell.count(")"))
-
-
-def check_format(name: str) -> None:
-    if name not in EXTENSIONS:
-        raise UserError(f'format: there is no "{name}". {did_you_mean(name, list(EXTENSIONS))}')
 
 
 def compare(named: Sequence[tuple[str, Result]], digits: int, stars: bool) -> Comparison:
@@ -173,10 +165,10 @@ def compare(named: Sequence[tuple[str, Result]], digits: int, stars: bool) -> Co
             "log-likelihoods, AIC and BIC compare only if the outcomes are the same."
         )
         warnings.append(Notice("different_data", message))
-    return Comparison(
-        models=tuple(Column.of(*pair) for pair in named),
+    found = Comparison(
+        models=tuple(_column(*pair) for pair in named),
         status=max(result.status for result in results),
         warnings=tuple(warnings),
-        digits=digits,
-        stars=stars,
     )
+    found._digits, found._stars = digits, stars
+    return found

@@ -13,8 +13,18 @@ from matplotlib.figure import Figure
 from pydantic import Field
 
 from msltool.errors import Notice
+from msltool.results.hypotheses import hypothesis_grid
 from msltool.results.labels import printable, printable_lines
-from msltool.results.layout import Block, Facts, Grid, Heading, Paragraph, decimals, number, p_value
+from msltool.results.layout import (
+    Block,
+    Facts,
+    Grid,
+    Heading,
+    Paragraph,
+    listed,
+    number,
+    warning_blocks,
+)
 from msltool.results.markup import escaped, html_text
 from msltool.results.publishing import plots
 from msltool.results.publishing.evidence import Evidence
@@ -39,8 +49,8 @@ class Report(Document):
     html: str = Field(exclude=True)
     figures: dict[str, Figure] = Field(exclude=True)
 
-    def blocks(self) -> list[Block]:
-        written = [("" if k else "Written", name) for k, name in enumerate(self.files)]
+    def _blocks(self) -> list[Block]:
+        written = listed("Written", self.files)
         return [Paragraph(self.method), *([Facts(written)] if written else [])]
 
     def _repr_html_(self) -> str:
@@ -67,7 +77,7 @@ def build_report(result: Result, evidence: Evidence, tests: pd.DataFrame) -> Rep
     method = method_paragraph(result)
     body = [
         f"<h1>{escaped(title.text)}</h1>",
-        html_text(Paragraph(notice.message, warning=True) for notice in result.warnings),
+        html_text(warning_blocks(result.warnings)),
         *map(_section_html, sections),
         f"<h2>Method, for a paper</h2>\n<blockquote>{escaped(method)}</blockquote>",
         f"<h2>Spec</h2>\n<pre>{html.escape(printable_lines(_spec_text(result)))}</pre>",
@@ -197,14 +207,4 @@ def _test_section(tests: pd.DataFrame) -> _Section:
     if tests.empty:
         words = "None. Those under the spec's tests, and those of test-wald and test-bias, go here."
         return _Section("Tests", [Paragraph(words)])
-    rows = [
-        [
-            f"{test.name}: {test.hypothesis}",
-            decimals(test.statistic, 3),
-            number(test.simulation_error, 2),
-            str(test.df),
-            p_value(test.p_value),
-        ]
-        for test in tests.itertuples()
-    ]
-    return _Section("Tests", [Grid(["Hypothesis", "Statistic", "Sim.err", "df", "p"], rows)])
+    return _Section("Tests", [hypothesis_grid("Test", tests)])

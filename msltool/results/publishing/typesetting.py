@@ -6,7 +6,7 @@ from typing import TypeAlias
 
 from msltool.results.labels import printable
 
-Rows: TypeAlias = Sequence[Sequence[str]]
+Cells: TypeAlias = Sequence[Sequence[str]]
 
 _FIGURE = re.compile(r"(\(?)(-?[\d.,]+)(?:e([+-]\d+))?(\)?)(\**)")
 _MARKDOWN = re.compile(r"[\\`*_\[\]<>|&~$:@]")
@@ -25,7 +25,7 @@ _LATEX = {char: f"\\{char}" for char in "&%$#_{}"} | {
 }
 
 
-def markdown_table(header: Sequence[str], rows: Rows, notes: Sequence[str]) -> str:
+def markdown_table(header: Sequence[str], rows: Cells, notes: Sequence[str]) -> str:
     def text(cell: str) -> str:
         return _MARKDOWN.sub(r"\\\g<0>", printable(cell))
 
@@ -36,7 +36,7 @@ def markdown_table(header: Sequence[str], rows: Rows, notes: Sequence[str]) -> s
     return "\n".join([line(header), rule, *map(line, rows), "", text(" ".join(notes))]) + "\n"
 
 
-def latex_table(header: Sequence[str], sections: Sequence[Rows], notes: Sequence[str]) -> str:
+def latex_table(header: Sequence[str], sections: Sequence[Cells], notes: Sequence[str]) -> str:
     """A `tabular` that needs booktabs alone, with a rule above each section."""
     lines = [
         r"\begin{tabular}{l" + "c" * (len(header) - 1) + "}",

@@ -1,8 +1,8 @@
 """A paragraph on method and draws, for a paper. Every figure in it is the result's own."""
 
-from msltool.results.layout import decimals, number
+from msltool.results.layout import ERROR_DIGITS, UNTRUSTED, decimals, number
 from msltool.results.result import Result, Simulation
-from msltool.results.summary import ERROR_DIGITS, describe_covariance
+from msltool.results.summary import describe_covariance
 from msltool.spec.models import FAMILIES
 
 _ESTIMATORS = {
@@ -48,7 +48,7 @@ def method_paragraph(result: Result) -> str:
         *(_posterior(result) if result.posterior else _accuracy(result)),
     ]
     if result.status:
-        sentences.append("This fit is NOT TO BE TRUSTED: see its warnings.")
+        sentences.append(f"This fit is {UNTRUSTED}: see its warnings.")
     return " ".join(sentences)
 
 
