@@ -109,8 +109,7 @@ def _with_draws_of(model: Model[Any], other: Model[Any]) -> Model[Any]:
     order = other.dimension_order()
     if not order or model.dimension_order() in ((), order):
         return model
-    simulation = model.spec.simulation.model_copy(update={"dimensions": order})
-    twin = type(model)(model.spec.model_copy(update={"simulation": simulation}), model.data)
+    twin = type(model)(model.spec.with_dimension_order(order), model.data)
     twin.parameters = model.parameters
     return twin
 

@@ -85,7 +85,7 @@ class Model(ABC, Generic[Data]):
         return twin
 
     def dimension_order(self) -> tuple[str, ...]:
-        """The `simulation.dimensions` under which another model's draws match this one's."""
+        """The `Spec.dimension_order` under which another model's draws match this one's."""
         return ()
 
     def counts(self) -> dict[str, int]:

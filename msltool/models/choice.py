@@ -31,7 +31,7 @@ def random_positions(spec: Spec, names: tuple[str, ...]) -> list[int]:
 
 def dimension_order(spec: Spec, names: tuple[str, ...]) -> tuple[str, ...]:
     """A coefficient's place in the formula gives its coordinate, whichever others are random."""
-    return tuple(dict.fromkeys([*spec.simulation.dimensions, *names]))
+    return tuple(dict.fromkeys([*spec.dimension_order, *names]))
 
 
 def random_dimensions(spec: Spec, names: tuple[str, ...]) -> Dimensions:

@@ -21,9 +21,6 @@ MixtureMethod: TypeAlias = Literal["auto", "tilted", "simple", "prior", "laplace
 ProbitMethod: TypeAlias = Literal[
     "auto", "ghk", "tilted", "stern", "pcf", "smoothed", "frequency", "quadrature"
 ]
-Estimator: TypeAlias = Literal[
-    "msl", "two_step", "msm", "mss", "gibbs", "metropolis", "accept_reject"
-]
 Auto: TypeAlias = Literal["auto"]
 
 

@@ -20,7 +20,7 @@ class GenerateSpec(Section):
     )
     columns: dict[str, Text] = Field(
         default_factory=dict,
-        description="Column name to `normal(mean, sd)`, `lognormal(mean, sd)`, "
+        description="Column name to `normal(mean, sd)`, `lognormal(log_mean, log_sd)`, "
         "`uniform(low, high)`, `integers(low, high)`, `bernoulli(p)` or a number. With "
         "`| person` or `| person:trip` after it, rows that share those columns share a value.",
     )

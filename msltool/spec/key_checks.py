@@ -1,5 +1,6 @@
 """Which keys make sense for each model."""
 
+from collections import Counter
 from typing import Any, get_args
 
 from msltool.spec.fields import MixtureMethod, ProbitMethod, Section
@@ -9,24 +10,24 @@ from msltool.spec.schema import Spec
 
 def check_keys(spec: Spec) -> None:
     """Refuse keys that mean nothing for the model, or that contradict each other."""
-    family = FAMILIES[spec.model]
+    traits = FAMILIES[spec.model]
     for key in dict.fromkeys(key for other in FAMILIES.values() for key in other.keys):
-        if key not in family.keys and _is_set(spec, key):
+        if key not in traits.keys and _is_set(spec, key):
             users = ", ".join(name for name, other in FAMILIES.items() if key in other.keys)
             advice = "Remove it"
-            if family.data == "groups" and key in ("random", "data.person"):
+            if traits.data == "groups" and key in ("random", "data.person"):
                 advice = "Write random effects in the formula, as in (1 | person)"
             raise spec.error(
                 key, f"{spec.model} has no use for this key. {advice}; it is for {users}."
             )
-    methods = get_args(ProbitMethod if family.probit else MixtureMethod)
+    methods = get_args(ProbitMethod if traits.probit else MixtureMethod)
     if spec.simulation.method not in methods:
         raise spec.error(
             "simulation.method",
             f'"{spec.simulation.method}" does not serve {spec.model}. '
             f"Choose from: {', '.join(methods)}.",
         )
-    if family.probit:
+    if traits.probit:
         for name, distribution in spec.random.items():
             if distribution != "normal":
                 raise spec.error(
@@ -36,17 +37,17 @@ def check_keys(spec: Spec) -> None:
                 )
     if spec.correlated and not spec.random:
         raise spec.error("correlated", "no coefficient is random. Name some under random.")
-    _check_data_keys(spec, family)
+    _check_data_keys(spec, traits)
 
 
-def _check_data_keys(spec: Spec, family: Traits) -> None:
+def _check_data_keys(spec: Spec, traits: Traits) -> None:
     data = spec.data
     if data.weight_type and not data.weights:
         raise spec.error("data.weight_type", "there are no weights. Name them in data.weights.")
     required = {}
-    if family.data == "equations":
+    if traits.data == "equations":
         required = {"person": "identifies a person", "period": "names a row's equation or time"}
-    elif family.data == "choices" and data.layout == "long":
+    elif traits.data == "choices" and data.layout == "long":
         wide = " (or, if a row is a whole situation, set data.layout: wide)"
         required = {"alternative": "names a row's alternative" + wide}
         if not data.person:
@@ -64,18 +65,10 @@ def _check_data_keys(spec: Spec, family: Traits) -> None:
         codes = (
             data.alternatives.values() if isinstance(data.alternatives, dict) else data.alternatives
         )
-        _refuse_repeats(spec, "data.alternatives", list(codes))
+        if twice := [code for code, count in Counter(codes).items() if count > 1]:
+            raise spec.error("data.alternatives", f'"{twice[0]}" is given twice. Remove one.')
         if len(codes) < 2:
             raise spec.error("data.alternatives", "a choice needs two or more. List them all.")
-    _refuse_repeats(spec, "simulation.dimensions", list(spec.simulation.dimensions))
-
-
-def _refuse_repeats(spec: Spec, key: str, names: list[str]) -> None:
-    seen = set()
-    for name in names:
-        if name in seen:
-            raise spec.error(key, f'"{name}" is given twice. Remove one.')
-        seen.add(name)
 
 
 def _is_set(spec: Spec, key: str) -> bool:

@@ -1,6 +1,6 @@
 """Every key of a spec. The descriptions become the JSON Schema and docs/spec.md."""
 
-from typing import Any, Literal
+from typing import Any, Literal, Self
 
 from pydantic import Field, PrivateAttr
 
@@ -80,11 +80,6 @@ class SimulationSpec(Section):
     nodes: Auto | Count = Field(
         default="auto", description="Nodes per dimension under `quadrature`."
     )
-    dimensions: tuple[Text, ...] = Field(
-        default=(),
-        description="Names of random dimensions, in the order in which they take the Sobol or "
-        "Halton coordinates. Two models with the same list have matched draws.",
-    )
     seed: Seed = Field(default=0, description="The same seed gives the same numbers.")
 
 
@@ -136,6 +131,18 @@ class Spec(Section):
     generate: GenerateSpec | None = Field(default=None, description=GenerateSpec.__doc__)
 
     _origins: Origins = PrivateAttr(default_factory=Origins)
+    _dimension_order: tuple[str, ...] = PrivateAttr(default=())
+
+    @property
+    def dimension_order(self) -> tuple[str, ...]:
+        """Random dimensions, by name, that take the first Sobol or Halton coordinates."""
+        return self._dimension_order
+
+    def with_dimension_order(self, names: tuple[str, ...]) -> Self:
+        """Two models with the same order have matched draws. No key states it."""
+        twin = self.model_copy()
+        twin._dimension_order = names
+        return twin
 
     def error(self, key: str, message: str) -> UserError:
         """An error about a dotted key, prefixed with the place where it was stated."""

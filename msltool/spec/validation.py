@@ -2,7 +2,6 @@
 
 import re
 from collections.abc import Iterator, Mapping, Sequence
-from fnmatch import fnmatchcase
 from typing import Any, get_args, get_origin
 
 from pydantic import ValidationError
@@ -62,8 +61,6 @@ def _key_of(fault: Mapping[str, Any], value: Any) -> str:
         if isinstance(value, Mapping) and part in value:
             parts.append(str(part))
             value = value[part]
-        elif isinstance(value, list) and isinstance(part, int) and isinstance(value[part], Mapping):
-            value = value[part]  # a list's items share its key
     if fault["type"] == "missing":
         parts.append(str(fault["loc"][-1]))
     return ".".join(parts)
@@ -99,16 +96,14 @@ def _explain(key: str, faults: Sequence[Any]) -> str:
 
 
 def _sections(kind: Any = Spec, key: str = "") -> Iterator[tuple[str, type[Section]]]:
-    """Every section of the schema with its dotted key. A * stands for a name of the user's."""
-    if get_origin(kind) is dict:
-        yield from _sections(get_args(kind)[1], f"{key}.*")
-    elif get_origin(kind):
+    """Every section of the schema with its dotted key."""
+    if get_origin(kind):
         for part in get_args(kind):
             yield from _sections(part, key)
     elif isinstance(kind, type) and issubclass(kind, Section):
         yield key, kind
         for name, field in kind.model_fields.items():
-            yield from _sections(field.annotation, f"{key}.{field.alias or name}".lstrip("."))
+            yield from _sections(field.annotation, f"{key}.{name}".lstrip("."))
 
 
 def named_maps() -> Iterator[str]:
@@ -121,11 +116,9 @@ def named_maps() -> Iterator[str]:
 
 def _nearest_key(key: str, name: str) -> str:
     section = key.removesuffix(name).removesuffix(".")
-    keys: dict[str, list[str]] = {"": ["extends"]}
-    for path, owner in _sections():
-        keys.setdefault(path, []).extend(f.alias or n for n, f in owner.model_fields.items())
-    own = [path for path in keys if fnmatchcase(section, path)]
-    beside = keys[max(own, key=len, default="")]
+    keys = {path: list(owner.model_fields) for path, owner in _sections()}
+    keys[""].insert(0, "extends")
+    beside = keys.get(section, keys[""])
     if "." in name:
         return f"Write it as a map, as in {name.replace('.', ': {', 1)}: ...}}."
     for path, known in keys.items():

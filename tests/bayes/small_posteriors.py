@@ -7,7 +7,7 @@ from scipy import stats
 from msltool.api.fits import load_prepared
 from msltool.estimators.objective import Problem
 from msltool.simulators.sampler import Sampler
-from msltool.spec.posterior import parse_prior
+from msltool.spec.priors import parse_prior
 
 
 def choices(people=30, situations=3, seed=1):

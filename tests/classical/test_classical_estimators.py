@@ -70,7 +70,7 @@ def test_efficient_equations_have_the_maximum_as_their_root(model, method):
 
 def test_accept_reject_scores_have_it_too():
     model = "multivariate_probit"
-    result = fit(model, "mss", "estimation.resampling=accept_reject", "simulation.draws=64")
+    result = fit(model, "mss", "estimation.mss.sampler=accept_reject", "simulation.draws=64")
     assert_within_its_error(result, exact(model))
 
 
@@ -87,7 +87,7 @@ def test_rounds_rise_until_their_bias_is_gone():
     spec["generate"]["shape"] = {"id": 150, "t": 5}
     spec["generate"]["values"]["error_rho"] = 0.9
     rows, settings = msltool.simulate(spec), ["estimation.method=mss", "simulation.draws=256"]
-    short = msltool.estimate(spec, rows, settings=[*settings, "estimation.rounds=2"])
+    short = msltool.estimate(spec, rows, settings=[*settings, "estimation.mss.rounds=2"])
     enough = msltool.estimate(spec, rows, settings=settings)
     assert "too_few_rounds" in codes(short) and enough.statistics["resampling_rounds"] > 2
     for result in (short, enough):
@@ -166,7 +166,7 @@ def test_moments_that_leave_the_likelihood_say_so():
         ("mixed_logit", ["msm", "simulation.method=laplace"], "simulated without bias"),
         ("random_effects_poisson", ["msm", "formula=y ~ x + rw(t)"], "no mean to match"),
         ("ranked_probit", ["mss", "simulation.method=ghk"], "simulates no probability"),
-        ("ranked_probit", ["mss", "estimation.rounds=3"], "an even number"),
+        ("ranked_probit", ["mss", "estimation.mss.rounds=3"], "an even number"),
     ],
 )
 def test_what_a_method_cannot_serve_is_refused(model, settings, words):

@@ -13,7 +13,7 @@ from msltool.estimators.objective import Problem
 from msltool.estimators.starts import first_start
 from msltool.kernels.bayes import priors as row
 from msltool.models.base import Model
-from msltool.spec.posterior import Prior, parse_prior
+from msltool.spec.priors import Prior, parse_prior
 from msltool.types import Floats
 
 _KEY = "estimation.posterior.priors"

@@ -44,14 +44,14 @@ def validate(model: Model[Any]) -> None:
     if spec.simulation.method != "auto":
         raise spec.error(
             "simulation.method",
-            "mss simulates no probability. Remove this key; estimation.resampling picks its draws.",
+            "mss simulates no probability. Remove this key; estimation.mss says how it draws.",
         )
-    if spec.estimation.rounds != "auto":
-        if spec.estimation.resampling != "gibbs":
-            raise spec.error("estimation.rounds", "only `gibbs` has rounds. Remove this key.")
-        if spec.estimation.rounds > MOST_ROUNDS or spec.estimation.rounds % FIRST_ROUNDS:
+    if (rounds := spec.estimation.mss.rounds) != "auto":
+        if spec.estimation.mss.sampler != "gibbs":
+            raise spec.error("estimation.mss.rounds", "only `gibbs` has rounds. Remove this key.")
+        if rounds > MOST_ROUNDS or rounds % FIRST_ROUNDS:
             message = f"rounds come in pairs. Give an even number, up to {MOST_ROUNDS}."
-            raise spec.error("estimation.rounds", message)
+            raise spec.error("estimation.mss.rounds", message)
     if spec.simulation.antithetic == "full":
         message = "a chain has too many dimensions for a full set. Use `pairs`."
         raise spec.error("simulation.antithetic", message)
@@ -66,8 +66,8 @@ def estimate(model: Model[Any], checkpoint: Checkpoint | None) -> Result:
 def _method(model: Probit[Any]) -> Method:
     if (size := model.events.batches[-1].size) == 1:
         return EXACT
-    resampling = model.spec.estimation.resampling
-    return Method(resampling, "draws", size * (FIRST_ROUNDS + 1), smooth=resampling == "gibbs")
+    name = model.spec.estimation.mss.sampler
+    return Method(name, "draws", size * (FIRST_ROUNDS + 1), smooth=name == "gibbs")
 
 
 class _SimulatedScores(Scheme):
@@ -80,7 +80,7 @@ class _SimulatedScores(Scheme):
             self.rough = climb(
                 problem, finer if self.method != EXACT else sampler, self.rough, 0.01
             )
-        stated = model.spec.estimation.rounds
+        stated = model.spec.estimation.mss.rounds
         self._rounds = FIRST_ROUNDS if stated == "auto" else stated
         self._clear_bias = 0.0  # in standard errors, where the noise cannot account for it
 
@@ -121,7 +121,7 @@ class _SimulatedScores(Scheme):
         return bool(self._clear_bias > _BIAS_SHARE * self.settings.tolerance)
 
     def adjust(self) -> bool:
-        automatic = self.problem.model.spec.estimation.rounds == "auto"
+        automatic = self.problem.model.spec.estimation.mss.rounds == "auto"
         if more := automatic and self._is_biased() and self._rounds < MOST_ROUNDS:
             self._rounds *= 2
         return more
@@ -136,7 +136,7 @@ class _SimulatedScores(Scheme):
         message = (
             f"{self._rounds} rounds of Gibbs resampling leave a bias of about "
             f"{assessment.size(np.outer(assessment.bias, assessment.bias)):.2g} standard errors. "
-            "Allow more estimation.rounds, or use estimation.resampling: accept_reject."
+            "Allow more estimation.mss.rounds, or use estimation.mss.sampler: accept_reject."
         )
         return [Notice("too_few_rounds", message)]
 

@@ -108,7 +108,7 @@ class RandomEffects(Model[GroupedData]):
         ]
 
     def dimension_order(self) -> tuple[str, ...]:
-        return tuple(dict.fromkeys([*self.spec.simulation.dimensions, *self.structure.shared()]))
+        return tuple(dict.fromkeys([*self.spec.dimension_order, *self.structure.shared()]))
 
     def likelihood(self, sampler: Sampler, anchor: Floats) -> Likelihood:
         integral = self.structure.integral(sampler).likelihood(sampler, self.values(anchor))

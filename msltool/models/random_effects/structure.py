@@ -97,7 +97,7 @@ class Structure:
         if inner not in self._sparse:
             anchored = [method.name for method in self.methods if method.anchored]
             efficient = anchored if "tilted" in anchored else []
-            named = Dimensions.named(self.shared(), self._spec.simulation.dimensions)
+            named = Dimensions.named(self.shared(), self._spec.dimension_order)
             self._sparse[inner] = Sparse(self._predictor, self._outcomes, inner, named, efficient)
         return self._sparse[inner]
 

@@ -21,7 +21,6 @@ simulation:
   proposal: auto
   bandwidth: auto
   nodes: auto
-  dimensions: []
   seed: 0
 estimation:
   method: msl
@@ -29,8 +28,9 @@ estimation:
   replications: 400
   starts: 1
   max_iterations: 500
-  resampling: gibbs
-  rounds: auto
+  mss:
+    sampler: gibbs
+    rounds: auto
   posterior:
     priors: {}
     chains: 4

@@ -1,13 +1,10 @@
-"""The keys under `estimation.posterior`, and the notation for a prior."""
+"""The notation for a prior, such as `normal(0, 10)`."""
 
 import math
 import re
-from typing import Annotated, Any, NamedTuple
-
-from pydantic import BeforeValidator, Field
+from typing import Any, NamedTuple
 
 from msltool.errors import did_you_mean
-from msltool.spec.fields import Auto, Count, Section, Text
 
 ARGUMENTS = {
     "normal": ("mean", "sd"),
@@ -50,28 +47,3 @@ def parse_prior(text: Any) -> Prior:
     if "low" in named and named["low"] >= named["high"]:
         raise ValueError(f"In {form}, low must be below high")
     return Prior(family, numbers)
-
-
-PriorText = Annotated[str, BeforeValidator(lambda text: str(parse_prior(text)))]
-
-
-class PosteriorSpec(Section):
-    """The priors and chains of the Bayesian methods."""
-
-    priors: dict[Text, PriorText] = Field(
-        default_factory=dict,
-        description="Parameter name, or a pattern with `*`, to `normal(mean, sd)`, "
-        "`student_t(df, centre, scale)`, `lognormal(log_mean, log_sd)`, `uniform(low, high)`, "
-        "`log_uniform(low, high)` or `flat`. The others get weak, proper priors.",
-    )
-    chains: Annotated[Count, Field(ge=2, le=256)] = Field(
-        default=4, description="Independent chains, from scattered starts."
-    )
-    effective_draws: Count = Field(
-        default=400,
-        description="The fewest effective draws of any parameter, in the bulk and in the tails. "
-        "`simulation.tolerance` may call for more.",
-    )
-    max_iterations: Auto | Annotated[Count, Field(ge=20)] = Field(
-        default="auto", description="Iterations a chain, after its tuning, at which to give up."
-    )
