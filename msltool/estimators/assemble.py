@@ -35,7 +35,7 @@ class Findings:
     bias: Floats
     tau: Floats
     boundary: Bools
-    sampler: Sampler
+    sampler: Sampler  # of the likelihood
     log_likelihood: LogLikelihood
     simulation: Simulation
     optimisation: Optimisation
@@ -43,6 +43,7 @@ class Findings:
     trusted: bool
     notices: tuple[Notice, ...] = ()
     seconds: dict[str, float] = field(default_factory=dict)
+    statistics: dict[str, float | None] = field(default_factory=dict)  # the estimator's own
     # Names without errors of their own. The covariance keeps them, as predictions need their slots.
     vanished: tuple[str, ...] = ()
 
@@ -70,7 +71,9 @@ def assemble(model: Model[Any], found: Findings) -> Result:
     if not units.sampling_weights and (units.weights != 1).any():
         observations = float(units.weights @ np.diff(data.unit_start))
         counts["weighted observations"] = round(observations)
-    free, value = int(model.parameters.free.sum()), found.log_likelihood.value
+    free, likelihood = int(model.parameters.free.sum()), found.log_likelihood
+    value = None if likelihood.maximised is None else likelihood.value  # AIC and BIC need a maximum
+    statistics = {name: number(figure) for name, figure in description.statistics.items()}
     return Result(
         version=__version__,
         model=spec.model,
@@ -81,11 +84,11 @@ def assemble(model: Model[Any], found: Findings) -> Result:
         n_units=len(units),
         n_parameters=free,
         counts=counts,
-        draws=found.sampler.draws,
+        draws=found.simulation.draws,
         log_likelihood=found.log_likelihood,
         aic=None if value is None else 2 * free - 2 * value,
         bic=None if value is None else free * math.log(observations) - 2 * value,
-        statistics={name: number(figure) for name, figure in description.statistics.items()},
+        statistics=statistics | found.statistics,
         parameters=tuple(_parameter(model, found, k) for k in range(len(found.estimates))),
         covariance_type=found.covariance_type,
         covariance=_nested(found.covariance),

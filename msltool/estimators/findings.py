@@ -1,9 +1,11 @@
-"""What a maximum of the simulated likelihood says: estimates, both kinds of error, warnings."""
+"""What a maximum or a root says: estimates, both kinds of error, warnings."""
+
+from collections.abc import Sequence
 
 import numpy as np
 
 from msltool.errors import Notice
-from msltool.estimators.accuracy import accuracy_of
+from msltool.estimators.accuracy import Accuracy, accuracy_of
 from msltool.estimators.assemble import Findings, number, sampler_fields
 from msltool.estimators.covariance import covariance_type, independent_pieces, sampling_covariance
 from msltool.estimators.curvature import whitener
@@ -20,21 +22,35 @@ _ANOTHER_MAXIMUM = 1.0  # in log-likelihood, beyond the noise of a rough fit
 
 
 def findings_of(problem: Problem, solution: Solution) -> Findings:
+    """Of a maximum of the simulated likelihood."""
+    optimum, pooled = solution.optimum, solution.assessment.pooled
+    accuracy = accuracy_of(problem, solution)
+    information, std_error_error, scores = optimum.information, None, optimum.point.scores
+    if pooled and optimum.active.any() and solution.sound and not pooled.degenerate:
+        scores = pooled.scores
+        if not is_sized(problem.model.spec.simulation, problem.method(optimum.sampler)):
+            information, std_error_error = refine_information(problem, solution)
+    covariance = sampling_covariance(problem, information, scores[:, optimum.active])
+    notices = [*_search_notices(problem, solution), *_std_error_notices(std_error_error)]
+    maximised = optimum.point.value / problem.scale
+    return reported(problem, solution, accuracy, covariance, std_error_error, notices, maximised)
+
+
+def reported(
+    problem: Problem,
+    solution: Solution,
+    accuracy: Accuracy,
+    covariance: Floats,  # over the active slots
+    std_error_error: float | None,
+    notices: Sequence[Notice],  # those that only this estimator gives
+    maximised: float | None = None,
+) -> Findings:
+    """A solution on the reported scale, with the warnings that any estimator gives."""
     parameters, settings = problem.parameters, problem.model.spec.simulation
     optimum, pooled = solution.optimum, solution.assessment.pooled
     sampler, active = optimum.sampler, optimum.active
-    method, accuracy = problem.method(sampler), accuracy_of(problem, solution)
-
-    information, std_error_error, scores = optimum.information, None, optimum.point.scores
-    if pooled and active.any() and solution.sound and not pooled.degenerate:
-        scores = pooled.scores
-        if not is_sized(settings, method):
-            information, std_error_error = refine_information(problem, solution)
+    method = optimum.objective.problem.method(sampler)
     jacobian = parameters.reported_jacobian(optimum.internal)[:, active]
-    covariance = (
-        jacobian @ sampling_covariance(problem, information, scores[:, active]) @ jacobian.T
-    )
-
     pinned = parameters.free & ~active
     still = abs(jacobian).max(axis=1, initial=0) < np.where(pinned, 1e-7, 1e-300)
     blank = np.where(still | solution.identification.lost, np.nan, 1.0)
@@ -43,7 +59,7 @@ def findings_of(problem: Problem, solution: Solution) -> Findings:
     return Findings(
         estimates=parameters.reported(optimum.internal),
         natural=parameters.natural(optimum.internal),
-        covariance=covariance * np.outer(blank, blank),
+        covariance=jacobian @ covariance @ jacobian.T * np.outer(blank, blank),
         covariance_type=covariance_type(problem),
         mean_square=accuracy.mean_square * np.outer(blank, blank),
         bias=accuracy.bias * blank,
@@ -54,7 +70,7 @@ def findings_of(problem: Problem, solution: Solution) -> Findings:
             value=number(accuracy.value),
             simulation_error=number(accuracy.value_error),
             draws=accuracy.value_draws,
-            maximised=number(optimum.point.value / problem.scale),
+            maximised=number(maximised),
         ),
         simulation=Simulation(
             **sampler_fields(sampler, method),
@@ -77,11 +93,11 @@ def findings_of(problem: Problem, solution: Solution) -> Findings:
         trusted=solution.sound and accuracy.trusted,
         notices=(
             *unused_settings(settings, method),
-            *_search_notices(problem, solution, jacobian),
+            *notices,
             *solution.identification.notices,
             *_boundary_notices([pin.edge for pin in optimum.pins]),
             *accuracy.notices,
-            *covariance_notices(problem, std_error_error),
+            *_cluster_notices(problem),
         ),
         seconds={"optimisation": solution.seconds},
         vanished=tuple(name for pin in optimum.pins for name in pin.edge.vanishing),
@@ -97,9 +113,10 @@ def _boundary_notices(edges: list[Edge]) -> list[Notice]:
     ]
 
 
-def _search_notices(problem: Problem, solution: Solution, jacobian: Floats) -> list[Notice]:
+def _search_notices(problem: Problem, solution: Solution) -> list[Notice]:
     optimum, notices = solution.optimum, []
     if not optimum.converged:
+        jacobian = problem.parameters.reported_jacobian(optimum.internal)[:, optimum.active]
         axes = jacobian @ whitener(optimum.information)
         step = axes @ (optimum.point.gradient[optimum.active] @ whitener(optimum.information))
         moving = np.nan_to_num(abs(step) / np.maximum(np.linalg.norm(axes, axis=1), 1e-300))
@@ -124,16 +141,21 @@ def _search_notices(problem: Problem, solution: Solution, jacobian: Floats) -> l
     return notices
 
 
-def covariance_notices(problem: Problem, std_error_error: float | None) -> list[Notice]:
-    notices, pieces = [], independent_pieces(problem)
-    if std_error_error is not None and not std_error_error <= 2 * STD_ERROR_TOLERANCE:
-        message = (
-            f"Simulation may have moved the standard errors by {std_error_error:.0%}. "
-            "Lower simulation.tolerance to settle them."
-        )
-        notices.append(Notice("std_error_error", message))
-    if covariance_type(problem) != "hessian" and pieces < _FEW_CLUSTERS:
-        kind = "units" if problem.units.clusters is None else "clusters"
-        message = f"These standard errors rest on {pieces:g} {kind}, and may be much too small."
-        notices.append(Notice("few_clusters", message))
-    return notices
+def _std_error_notices(error: float | None) -> list[Notice]:
+    if error is None or error <= 2 * STD_ERROR_TOLERANCE:
+        return []
+    message = (
+        f"Simulation may have moved the standard errors by {error:.0%}. "
+        "Lower simulation.tolerance to settle them."
+    )
+    return [Notice("std_error_error", message)]
+
+
+def _cluster_notices(problem: Problem) -> list[Notice]:
+    if covariance_type(problem) == "hessian":
+        return []
+    if (pieces := independent_pieces(problem)) >= _FEW_CLUSTERS:
+        return []
+    kind = "units" if problem.units.clusters is None else "clusters"
+    message = f"These standard errors rest on {pieces:g} {kind}, and may be much too small."
+    return [Notice("few_clusters", message)]

@@ -69,8 +69,6 @@ def posterior_result(
             _credible(each, marginals.get(each.name)) for each in result.parameters
         ),
         "posterior": posterior,
-        "aic": None,
-        "bic": None,
         "tables": result.tables | {"draws": _draws_table(setting, sample)},
     }
     return result.model_copy(update=update)

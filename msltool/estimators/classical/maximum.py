@@ -15,15 +15,15 @@ from msltool.results.result import Result
 
 
 def validate(model: Model[Any]) -> None:
-    problem = Problem(model)
     allowed_methods(model)
+    validate_search(model)
+
+
+def validate_search(model: Model[Any]) -> None:
+    """Refuse an impossible start, and a covariance that would rest on too few scores."""
+    spec, problem = model.spec, Problem(model)
     first_start(problem)
-    require_enough_units(problem, covariance_type(problem))
-
-
-def require_enough_units(problem: Problem, kind: str) -> None:
-    """Refuse a covariance of this kind where it would rest on too few independent scores."""
-    spec, pieces = problem.model.spec, independent_pieces(problem)
+    kind, pieces = covariance_type(problem), independent_pieces(problem)
     if kind == "clustered" and pieces < 2:
         raise spec.error("data.cluster", "there is only one cluster. Name a finer column, or none.")
     if kind in ("opg", "robust") and pieces <= (free := problem.parameters.free.sum()):

@@ -11,17 +11,15 @@ from msltool.estimators.assessment import Assessment
 from msltool.estimators.classical.conclusion import conclude
 from msltool.estimators.classical.equations import Equations
 from msltool.estimators.classical.instruments import MomentEquations
-from msltool.estimators.classical.maximum import require_enough_units
+from msltool.estimators.classical.maximum import validate_search
 from msltool.estimators.classical.moments import Moments
 from msltool.estimators.classical.roots import find_root
-from msltool.estimators.classical.scheme import Scheme, Solved
+from msltool.estimators.classical.scheme import Scheme
 from msltool.estimators.climb import Optimum, climb
-from msltool.estimators.covariance import covariance_type
 from msltool.estimators.curvature import whitener
-from msltool.estimators.msl import solve
+from msltool.estimators.msl import Solution, solve
 from msltool.estimators.objective import Problem
 from msltool.estimators.options import allowed_methods
-from msltool.estimators.starts import first_start
 from msltool.models.base import Model
 from msltool.results.checkpoint import Checkpoint
 from msltool.results.result import Result
@@ -36,14 +34,13 @@ _UNLIKELY = 9.2  # minus the log of the chance that a sound fit is taken to have
 
 
 def validate(model: Model[Any]) -> None:
-    spec, problem = model.spec, Problem(model)
+    spec = model.spec
     if isinstance(model.data, GroupedData) and any(t.kind == "rw" for t in model.data.series):
         message = "a random walk's outcomes have no mean to match. Use ar1(), or msl or two_step."
         raise spec.error("estimation.method", message)
     if _chosen(model).name not in ("frequency", "exact"):
         allowed_methods(model, spec.simulation.model_copy(update={"method": _chosen(model).name}))
-    first_start(problem)
-    require_enough_units(problem, covariance_type(problem))
+    validate_search(model)
 
 
 def estimate(model: Model[Any], checkpoint: Checkpoint | None) -> Result:
@@ -140,7 +137,7 @@ class _SimulatedMoments(Scheme):
         self.rough, self._start_miss, self._restarted = exact.optimum, exact.assessment.miss, True
         return True
 
-    def notices(self, solved: Solved) -> list[Notice]:
+    def notices(self, solution: Solution) -> list[Notice]:
         notices = []
         if not self.method.consistent:
             message = (
@@ -154,14 +151,14 @@ class _SimulatedMoments(Scheme):
                 f"own error moves them by about {self._inherited:.2g} standard errors. Use msl."
             )
             notices.append(Notice("unstable_instruments", message))
-        return notices + self._wandering(solved)
+        return notices + self._wandering(solution)
 
-    def _wandering(self, solved: Solved) -> list[Notice]:
+    def _wandering(self, solution: Solution) -> list[Notice]:
         """Hausman's distance from the likelihood's maximum, by the standard errors there."""
-        root, active = solved.root, self.rough.active
+        root, active = solution.optimum, self.rough.active
         axes = whitener(self._first_information)
         covariance, kept = axes @ axes.T, root.active[active]
-        covariance[np.ix_(kept, kept)] += np.nan_to_num(solved.assessment.variance)
+        covariance[np.ix_(kept, kept)] += np.nan_to_num(solution.assessment.variance)
         gap, count = (root.internal - self.rough.internal)[active], active.sum()
         square = gap @ np.linalg.solve(covariance, gap)
         # Laurent and Massart's bound on a quantile of the chi-square.

@@ -10,14 +10,13 @@ from msltool.estimators.assessment import Assessment
 from msltool.estimators.classical.conclusion import conclude
 from msltool.estimators.classical.equations import Equations, Terms
 from msltool.estimators.classical.latent_score import Accepted, Resampled
-from msltool.estimators.classical.maximum import require_enough_units
-from msltool.estimators.classical.scheme import Scheme, Solved
+from msltool.estimators.classical.maximum import validate_search
+from msltool.estimators.classical.scheme import Scheme
 from msltool.estimators.climb import Optimum, climb
-from msltool.estimators.covariance import covariance_type
 from msltool.estimators.curvature import outer_product, whitener
+from msltool.estimators.msl import Solution
 from msltool.estimators.objective import Problem
 from msltool.estimators.options import with_draws
-from msltool.estimators.starts import first_start
 from msltool.models.base import Model
 from msltool.models.probit.base import Probit
 from msltool.models.probit.likelihood import ProbitLikelihood, plan_batch
@@ -40,7 +39,7 @@ _SINGULAR = 1e-8  # the least eigenvalue of a covariance, as a share of its larg
 
 
 def validate(model: Model[Any]) -> None:
-    spec, problem = model.spec, Problem(model)
+    spec = model.spec
     if spec.simulation.method != "auto":
         raise spec.error(
             "simulation.method",
@@ -55,8 +54,7 @@ def validate(model: Model[Any]) -> None:
     if spec.simulation.antithetic == "full":
         message = "a chain has too many dimensions for a full set. Use `pairs`."
         raise spec.error("simulation.antithetic", message)
-    first_start(problem)
-    require_enough_units(problem, covariance_type(problem))
+    validate_search(model)
 
 
 def estimate(model: Model[Any], checkpoint: Checkpoint | None) -> Result:
@@ -129,10 +127,10 @@ class _SimulatedScores(Scheme):
     def statistics(self) -> dict[str, float | None]:
         return {"resampling_rounds": self._rounds} if self.method.name == "gibbs" else {}
 
-    def notices(self, solved: Solved) -> list[Notice]:
+    def notices(self, solution: Solution) -> list[Notice]:
         if not self._is_biased():
             return []
-        assessment = solved.assessment
+        assessment = solution.assessment
         message = (
             f"{self._rounds} rounds of Gibbs resampling leave a bias of about "
             f"{assessment.size(np.outer(assessment.bias, assessment.bias)):.2g} standard errors. "

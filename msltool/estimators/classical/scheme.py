@@ -1,5 +1,6 @@
 """What `msm` and `mss` share: solve their equations, measure the error, and raise the draws."""
 
+import time
 from abc import ABC, abstractmethod
 from dataclasses import dataclass, replace
 
@@ -9,6 +10,8 @@ from msltool.estimators.assessment import Assessment, Assessor
 from msltool.estimators.classical.equations import Equations
 from msltool.estimators.classical.roots import find_root
 from msltool.estimators.climb import Optimum
+from msltool.estimators.identification import identify
+from msltool.estimators.msl import Solution
 from msltool.estimators.objective import Problem
 from msltool.estimators.options import is_sized, samplers
 from msltool.estimators.planning import LEAST_DRAWS, is_enough, next_sampler
@@ -25,20 +28,12 @@ _DOUBTFUL_RUNGS = 2  # a failure that more draws do not cure twice is the model'
 
 
 @dataclass(frozen=True)
-class Solved:
-    root: Optimum
-    ladder: tuple[Assessment, ...]  # the last is the root's own
-
-    @property
-    def assessment(self) -> Assessment:
-        return self.ladder[-1]
+class _JumpingRoot(Optimum):
+    slack: float  # in standard errors: what may be left of the equations
 
     @property
     def converged(self) -> bool:
-        root, allowed = self.root, _SOLVED
-        if not root.objective.problem.method(root.sampler).smooth:
-            allowed += _JUMPS * (self.assessment.variance * root.information).sum() ** 0.5
-        return bool(root.remaining_step < allowed)
+        return bool(self.remaining_step < self.slack)
 
 
 class Scheme(ABC):
@@ -70,7 +65,7 @@ class Scheme(ABC):
     def statistics(self) -> dict[str, float | None]:
         return {}
 
-    def notices(self, solved: Solved) -> list[Notice]:
+    def notices(self, solution: Solution) -> list[Notice]:
         return []
 
     def opening(self, sampler: Sampler, near: Optimum) -> Optimum:
@@ -82,27 +77,37 @@ class Scheme(ABC):
         slight = assessment.size(assessment.variance) <= tolerance / 2
         return not (slight or is_enough(assessment, tolerance))
 
-    def solve(self) -> Solved:
-        settings, method = self.settings, self.method
+    def solve(self) -> Solution:
+        settings, method, began = self.settings, self.method, time.perf_counter()
         sized = is_sized(settings, method)
         sampler, ladder = self._first_sampler(sized)
         doubts = 0
         while True:
             progress.step(f"Solving the equations with {sampler.draws} draws a unit")
-            root = self.root(sampler)
+            found = self.root(sampler)
             progress.step(f"Measuring the error of {sampler.draws} draws a unit")
-            assessment = self.assess(root, sampler)
+            assessment = self.assess(found, sampler)
             if self.adjust():
                 continue
             ladder.append(assessment)
-            solved = Solved(root, tuple(ladder))
-            doubts += not solved.converged
-            enough = solved.converged and not self.wants_draws(assessment)
+            root = self._judged(found, assessment)
+            doubts += not root.converged
+            enough = root.converged and not self.wants_draws(assessment)
             if sized or enough or doubts >= _DOUBTFUL_RUNGS:
-                return solved
+                break
             if (larger := next_sampler(ladder, method, settings)) is None:
-                return solved
+                break
             sampler = larger
+        likelihood = self.rough.objective  # which alone shows where the data say nothing
+        identified = identify(replace(root, objective=likelihood, point=likelihood(root.internal)))
+        assessor, seconds = Assessor(root.objective.problem, root), time.perf_counter() - began
+        return Solution(root, identified, assessor, tuple(ladder), seconds=seconds)
+
+    def _judged(self, root: Optimum, assessment: Assessment) -> Optimum:
+        if self.method.smooth:
+            return root
+        noise = (assessment.variance * root.information).sum() ** 0.5
+        return _JumpingRoot(**vars(root), slack=_SOLVED + _JUMPS * noise)
 
     def _first_sampler(self, sized: bool) -> tuple[Sampler, list[Assessment]]:
         """Under `auto`, pilots at the rough fit find draws enough for a search to be safe."""

@@ -32,8 +32,8 @@ def estimate(model: Model[Any], checkpoint: Checkpoint | None) -> Result:
     problem, settings, steps = Problem(model), model.spec.simulation, _Steps()
     tighter = settings.model_copy(update={"tolerance": _TIGHTER * settings.tolerance})
     found = findings_of(problem, solve(problem, tighter, checkpoint=checkpoint, ascend=steps))
-    result = assemble(model, replace(found, notices=(*found.notices, *steps.notices())))
-    return result.model_copy(update={"statistics": result.statistics | steps.statistics()})
+    notices = (*found.notices, *steps.notices())
+    return assemble(model, replace(found, notices=notices, statistics=steps.statistics()))
 
 
 class _Steps:
