@@ -12,12 +12,12 @@ from msltool.version import __version__ as __version__
 _EXPORTS = {
     "Result": "results.result",
     "UserError": "errors",
-    "check": "api.check",
+    "check": "api.estimate",
     "choose_r": "api.choose_r",
-    "test_lr": "api.test_lr",
-    "test_lm": "api.test_lm",
-    "test_wald": "api.test_wald",
-    "test_bias": "api.test_bias",
+    "test_lr": "api.tests",
+    "test_lm": "api.tests",
+    "test_wald": "api.tests",
+    "test_bias": "api.tests",
     "profile": "api.profile",
     "predict": "api.predict",
     "effects": "api.effects",
@@ -31,28 +31,28 @@ _EXPORTS = {
     "example": "api.example",
     "load_result": "results.files",
     "rectangle_probability": "api.rectangle",
-    "schema": "api.schema",
+    "schema": "api.estimate",
 }
 
 if TYPE_CHECKING:
     from msltool.api.batch import batch as batch
-    from msltool.api.check import check as check
     from msltool.api.choose_r import choose_r as choose_r
     from msltool.api.effects import effects as effects
+    from msltool.api.estimate import check as check
     from msltool.api.estimate import estimate as estimate
+    from msltool.api.estimate import schema as schema
     from msltool.api.example import example as example
     from msltool.api.monte_carlo import monte_carlo as monte_carlo
     from msltool.api.predict import predict as predict
     from msltool.api.profile import profile as profile
     from msltool.api.rectangle import rectangle_probability as rectangle_probability
     from msltool.api.report import report as report
-    from msltool.api.schema import schema as schema
     from msltool.api.simulate import simulate as simulate
     from msltool.api.table import table as table
-    from msltool.api.test_bias import test_bias as test_bias
-    from msltool.api.test_lm import test_lm as test_lm
-    from msltool.api.test_lr import test_lr as test_lr
-    from msltool.api.test_wald import test_wald as test_wald
+    from msltool.api.tests import test_bias as test_bias
+    from msltool.api.tests import test_lm as test_lm
+    from msltool.api.tests import test_lr as test_lr
+    from msltool.api.tests import test_wald as test_wald
     from msltool.api.truncated_normal import truncated_normal as truncated_normal
     from msltool.errors import UserError as UserError
     from msltool.results.files import load_result as load_result

@@ -4,10 +4,17 @@ import difflib
 from collections.abc import Collection, Iterable
 from dataclasses import dataclass
 from numbers import Integral
+from typing import Any
 
 
 class UserError(ValueError):
     """The command, spec or data is wrong. The message gives the place, the cause and a remedy."""
+
+
+class UnsavedError(UserError):
+    """The work is done but its folder could not be written. It is not lost: see `result`."""
+
+    result: Any
 
 
 @dataclass(frozen=True)

@@ -1,12 +1,13 @@
-import os
-from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
+from collections.abc import Callable, Iterable, Iterator, Sequence
 from itertools import product
-from pathlib import Path
 
 import pandas as pd
 
+from msltool.api.arguments import spec_list, text_list
 from msltool.api.batch_jobs import Job, Planner, fit_spec
-from msltool.api.sources import Out, SpecLike, output_folder
+from msltool.api.fits import store_fit
+from msltool.api.output import Out, output_folder
+from msltool.api.sources import SpecLike
 from msltool.errors import UserError
 from msltool.experiments.executor import run, use_workers
 from msltool.experiments.grid import Vary, grid
@@ -16,9 +17,8 @@ from msltool.results.batch import Batch, BatchFit, tally
 from msltool.results.csv_text import to_csv
 from msltool.results.folder import DEFAULT_ROOT, write_files
 from msltool.results.result import Result
-from msltool.spec.schema import Spec
 
-FILES = ("batch.csv", "batch-estimates.csv")
+_FILES = ("batch.csv", "batch-estimates.csv")
 
 
 def batch(
@@ -39,8 +39,7 @@ def batch(
     folder in `out`, and one that is there already is not made again. `on_finish` is called with
     each entry as it is ready.
     """
-    lone = isinstance(specs, str | os.PathLike | Mapping | Spec | Result)
-    given: list[SpecLike] = [specs] if lone else list(specs)  # type: ignore[list-item, arg-type]
+    given = spec_list(specs)
     if not given:
         raise UserError("There is no spec to fit. Name some, or pipe in one path a line.")
     jobs = [
@@ -48,12 +47,16 @@ def batch(
         for (number, spec), point in product(enumerate(given, 1), grid(vary))
     ]
     with use_workers(workers, scheduler, threads):
-        folder = output_folder(out, "batch", [], FILES)
-        planner = Planner(data, settings, DEFAULT_ROOT if out is True else folder, out is True)
+        folder = output_folder(out, "batch", [], _FILES)
+        planner = Planner(
+            data, text_list(settings), DEFAULT_ROOT if out is True else folder, out is True
+        )
         done = _Run(planner, on_finish).finish(jobs)
     conclude(f"{tally(done)}.")
     if folder is not None:
-        _write_summary(done, folder)
+        texts = map(to_csv, (done.frame, done.estimates))
+        write_files(folder, dict(zip(_FILES, texts, strict=True)), keep=True)
+        conclude(f"The summary is in {folder / _FILES[0]}")
     return done
 
 
@@ -87,9 +90,9 @@ class _Run:
                 yield Task(job, fit_spec, parcel, job.source.spec)
 
     def _receive(self, job: Job, outcome: Result | UserError | Fault) -> None:
-        if isinstance(outcome, Result):
+        if isinstance(outcome, Result) and job.folder is not None:
             try:
-                job.store(outcome)
+                store_fit(outcome, job.source, job.folder)
             except UserError as error:
                 self._record(job, status=2, result=outcome, error=str(error))
                 return
@@ -108,9 +111,3 @@ class _Run:
     def _record(self, job: Job, **fields: object) -> None:
         self._fits[job] = BatchFit.model_validate({"spec": job.label, "vary": job.point, **fields})
         self._on_finish(self._fits[job])
-
-
-def _write_summary(done: Batch, folder: Path) -> None:
-    texts = map(to_csv, (done.frame, done.estimates))
-    write_files(folder, dict(zip(FILES, texts, strict=True)), keep=True)
-    conclude(f"The summary is in {folder / FILES[0]}")

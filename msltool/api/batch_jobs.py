@@ -8,19 +8,18 @@ from pathlib import Path
 
 import pandas as pd
 
-from msltool.api.fits import difference, prepared_from, timed_fit
+from msltool.api.fits import sound_result
 from msltool.api.sources import SpecLike, SpecSource, open_spec
 from msltool.data.files.formats import file_contents
 from msltool.data.load import read_table
 from msltool.errors import UserError
+from msltool.experiments.complete_fit import complete_fit, fittable
 from msltool.experiments.journal import fingerprint
 from msltool.experiments.tasks import Parcel
-from msltool.progress import log
-from msltool.results.files import LONGEST_STEM, STANDARD_FILES, stored_result, write_result
+from msltool.results.files import LONGEST_STEM, STANDARD_FILES
 from msltool.results.folder import check_writable, claim_default_folder
-from msltool.results.manifest import DamagedError
+from msltool.results.identity import difference
 from msltool.results.result import Result
-from msltool.spec.load import dump_spec
 from msltool.spec.schema import Spec
 
 
@@ -45,13 +44,6 @@ class Job:
         safe = re.sub(r"[^\w.,=()+-]", "_", name)[:LONGEST_STEM]
         return name if safe == name or not self.point else f"{safe}-{fingerprint(name)[:8]}"
 
-    def store(self, result: Result) -> None:
-        if self.folder is not None:
-            # A folder that is refitted from its own spec.yaml stays with the spec that made it.
-            path = self.source.path
-            owner = [path] if path and self.folder != self.source.folder else None
-            write_result(result, dump_spec(self.source.spec), self.folder, owner)
-
 
 class Planner:
     def __init__(
@@ -59,26 +51,21 @@ class Planner:
     ) -> None:
         """Folders go under `root`; under the `default` one they are those of `estimate`."""
         self._frame, self._root, self._default = frame, root, default
-        self._settings = [settings] if isinstance(settings, str) else list(settings)
+        self._settings = settings
         self._last: tuple[object, Parcel, str] | None = None
 
     def plan(self, job: Job) -> Result | None:
         """Load the job's spec and find its folder. Returns the fit, if that is there already."""
-        settings = [*self._settings, *job.point]
-        job.source = source = open_spec(job.given, settings)
+        job.source = source = open_spec(job.given, [*self._settings, *job.point])
         _, digest = self.data(source.spec)
         if self._root is None:
             return None
-        if self._default and source.folder and not settings:
+        if self._default and source.folder and not source.changed:
             job.folder = source.folder
         else:
-            paths = [source.path] if source.path else []
-            job.folder = claim_default_folder(job.folder_name(), paths, STANDARD_FILES, self._root)
-        try:
-            stored = stored_result(job.folder, verify=STANDARD_FILES)
-        except DamagedError as error:
-            log.warning(f"{error}, so the model is fitted again.")
-            stored = None
+            name = job.folder_name()
+            job.folder = claim_default_folder(name, source.paths, STANDARD_FILES, self._root)
+        stored = sound_result(job.folder)
         if stored is not None and not difference(stored, source.spec, digest):
             return stored
         check_writable(job.folder, STANDARD_FILES)
@@ -100,6 +87,6 @@ class Planner:
 def fit_spec(data: bytes | pd.DataFrame, spec: Spec) -> Result | UserError:
     """What `estimate` does, without a disk."""
     try:
-        return timed_fit(prepared_from(SpecSource(spec, spec.model), read_table(spec, data)))
+        return complete_fit(fittable(spec, read_table(spec, data)))
     except UserError as error:
         return UserError(str(error))

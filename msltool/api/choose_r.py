@@ -3,14 +3,15 @@ from collections.abc import Sequence
 
 import pandas as pd
 
-from msltool.api.follow_up import Output, load
-from msltool.api.sources import Out, SpecLike
+from msltool.api.fits import load_source
+from msltool.api.output import Out, Output, log_warnings, spec_folder
+from msltool.api.sources import SpecLike, open_spec
 from msltool.errors import UserError
 from msltool.inference.draws import choose_draws
 from msltool.results.draws import DrawsChoice
 from msltool.threads import use_threads
 
-_TABLE = "choose-r.csv"
+_OUTPUT = Output("choose-r", ("frame",))
 
 
 def choose_r(
@@ -30,8 +31,9 @@ def choose_r(
     if tolerance is not None and not 0 < tolerance < math.inf:
         raise UserError(f"tolerance: {tolerance:g} cannot be met. Give a share such as 0.05.")
     with use_threads(threads):
-        prepared = load(spec, data, settings)
-        output = Output.claim("choose-r", [_TABLE], out, prepared)
-        choice = choose_draws(prepared.model, tolerance, compare)
-    output.write(choice, choice.warnings, {_TABLE: choice.frame})
+        loaded = load_source(open_spec(spec, settings), data)
+        folder = spec_folder(out, loaded.source, _OUTPUT.files)
+        choice = choose_draws(loaded.model, tolerance, compare)
+    log_warnings(choice.warnings)
+    _OUTPUT.write(choice, folder)
     return choice

@@ -2,8 +2,10 @@ from collections.abc import Sequence
 
 import pandas as pd
 
-from msltool.api.fits import obtain_fit, report
-from msltool.api.sources import Out, SpecLike
+from msltool.api.arguments import text_list
+from msltool.api.fits import obtain_fit, with_fit_warnings
+from msltool.api.output import Out
+from msltool.api.sources import SpecLike
 from msltool.inference.prediction.marginal import average_effects
 from msltool.inference.prediction.population import Population
 from msltool.inference.prediction.uncertainty import check_level
@@ -32,7 +34,7 @@ def effects(
     with use_threads(threads):
         fit = obtain_fit(spec, data, settings=settings, out=out)
         population = Population(fit.spec, fit.table, fit.model.data)
-        names = [variables] if isinstance(variables, str) else variables
-        found = average_effects(fit.model, fit.result, population, names, price, level)
-    report(found.warnings)
-    return found
+        found = average_effects(
+            fit.model, fit.result, population, text_list(variables), price, level
+        )
+    return with_fit_warnings(found, fit.result)

@@ -1,13 +1,21 @@
+"""`estimate`, and the two functions that help to write its spec."""
+
 import logging
 from collections.abc import Sequence
+from typing import Any
 
 import pandas as pd
 
-from msltool.api.fits import obtain_fit
-from msltool.api.sources import Out, SpecLike
+from msltool.api.fits import fit_into, load_prepared
+from msltool.api.output import Out, log_warnings, spec_folder
+from msltool.api.sources import SpecLike
 from msltool.experiments.executor import use_workers
 from msltool.progress import conclude
-from msltool.results.result import Result
+from msltool.results.checked import Checked
+from msltool.results.files import STANDARD_FILES
+from msltool.results.result import DataRecord, Result
+from msltool.spec.schema import json_schema
+from msltool.threads import use_threads
 
 
 def estimate(
@@ -29,8 +37,41 @@ def estimate(
     among `workers` processes, or sent to the Dask cluster at `scheduler`.
     """
     with use_workers(workers, scheduler, threads):
-        fit = obtain_fit(spec, data, settings=settings, out=out, reuse=False)
-    if (workers or scheduler) and fit.spec.estimation.covariance != "bootstrap":
+        loaded = load_prepared(spec, data, settings)
+        result = fit_into(loaded, spec_folder(out, loaded.source, STANDARD_FILES))
+    log_warnings(result.warnings)
+    if (workers or scheduler) and loaded.spec.estimation.covariance != "bootstrap":
         option = "--workers" if workers else "--scheduler"
         conclude(f"{option} has no effect here: it serves the bootstrap.", logging.WARNING)
-    return fit.result
+    return result
+
+
+def check(
+    spec: SpecLike,
+    data: pd.DataFrame | None = None,
+    *,
+    settings: Sequence[str] = (),
+    threads: int | None = None,
+) -> Checked:
+    """Validate a spec and its data without fitting, and say what was found."""
+    with use_threads(threads):
+        model = load_prepared(spec, data, settings).model
+    source = model.data.source
+    checked = Checked(
+        model=model.spec.model,
+        data=DataRecord(name=source.name, sha256=source.digest, detected=dict(source.detected)),
+        n_observations=model.n_observations,
+        n_units=len(model.data.units),
+        counts=model.counts(),
+        parameters=tuple(model.parameters.names),
+        methods=tuple(method.name for method in model.methods()),
+        warnings=(*source.notices, *model.notices),
+        spec=model.spec.resolved(),
+    )
+    log_warnings(checked.warnings)
+    return checked
+
+
+def schema() -> dict[str, Any]:
+    """The JSON Schema of a spec file, for editors and validators."""
+    return json_schema()

@@ -1,84 +1,63 @@
 """From a spec or a result folder to a fit: made afresh, or reused where nothing has changed."""
 
 import logging
-import time
-from collections.abc import Iterable, Sequence
+from collections.abc import Collection, Sequence
 from dataclasses import dataclass
 from pathlib import Path
+from typing import TypeVar
 
 import pandas as pd
 
+from msltool.api.output import Out, keeping, log_warnings, named_folder, spec_folder
 from msltool.api.own_data import remember_frame
-from msltool.api.sources import Out, SpecLike, SpecSource, open_spec, output_folder
-from msltool.data.load import Table, prepare, read_table
-from msltool.errors import Notice, UserError
-from msltool.estimators.fit import fit, validate
-from msltool.models.base import Model
-from msltool.models.registry import build_model
+from msltool.api.sources import SpecLike, SpecSource, open_spec
+from msltool.data.load import read_table
+from msltool.errors import UserError
+from msltool.experiments.complete_fit import Fittable, complete_fit, fittable
 from msltool.progress import announce, conclude, log, step
 from msltool.results.checkpoint import Checkpoint
 from msltool.results.files import STANDARD_FILES, stored_result, write_result
-from msltool.results.folder import find_default_folder
-from msltool.results.identity import spec_identity
+from msltool.results.folder import find_default_folder, is_owned_by
+from msltool.results.identity import difference
 from msltool.results.manifest import DamagedError
+from msltool.results.records import Document
 from msltool.results.result import Result
-from msltool.results.unsaved import UnsavedError
 from msltool.spec.load import dump_spec
-from msltool.spec.schema import Spec
-from msltool.version import __version__
+
+Found = TypeVar("Found", bound=Document)
 
 
 @dataclass(frozen=True)
-class Prepared:
-    """A spec and its data, checked and ready to fit."""
-
+class Loaded(Fittable):
     source: SpecSource
-    table: Table
-    model: Model
-    seconds: float  # spent since the table was in memory
-
-    @property
-    def spec(self) -> Spec:
-        return self.source.spec
+    frame: pd.DataFrame | None  # where the data was given as one
 
 
 @dataclass(frozen=True)
-class Fit(Prepared):
+class Fit(Loaded):
     result: Result
-    folder: Path | None  # where the result is stored
+    home: Path | None  # where the result is stored
+    folder: Path | None  # where the command's own files go
 
 
 def load_prepared(
-    spec: SpecLike,
-    data: pd.DataFrame | None = None,
-    settings: Sequence[str] = (),
-    afresh: bool = True,
-) -> Prepared:
-    """Read and check everything that a fit needs, without fitting.
+    spec: SpecLike, data: pd.DataFrame | None = None, settings: Sequence[str] = ()
+) -> Loaded:
+    """Read and check everything that a new fit needs, without fitting."""
+    return load_source(open_spec(spec, settings), data, afresh=True)
 
-    Unless it is to be fitted `afresh`, a result that is handed in must come with its own data.
-    """
-    source = open_spec(spec, settings)
+
+def load_source(source: SpecSource, data: pd.DataFrame | None, afresh: bool = False) -> Loaded:
+    """A result that is handed in is not swapped for a fit of other data, unless `afresh`."""
     step("Reading the data")
-    table = read_table(source.spec, source.data(data))
-    if source.result is not None and not (settings or afresh):
-        require_own_data(source.result, table)
-    return prepared_from(source, table)
-
-
-def prepared_from(source: SpecSource, table: Table) -> Prepared:
-    began = time.perf_counter()
-    model = build_model(source.spec, prepare(source.spec, table))
-    validate(model)
-    if source.spec.estimation.covariance == "bootstrap":
-        from msltool.experiments.bootstrap import validate_bootstrap
-
-        validate_bootstrap(model)
-    if source.spec.tests:
-        from msltool.inference.spec_tests import validate_spec_tests
-
-        validate_spec_tests(model)
-    return Prepared(source, table, model, time.perf_counter() - began)
+    frame, result = source.data(data), source.result
+    table = read_table(source.spec, frame)
+    if result and result.data.sha256 != table.digest and not (source.changed or afresh):
+        raise UserError(
+            f"This result was fitted on other data ({result.data.name}) than "
+            f"{table.name} now holds. Pass the same data, or estimate again."
+        )
+    return Loaded(**vars(fittable(source.spec, table)), source=source, frame=frame)
 
 
 def obtain_fit(
@@ -87,32 +66,71 @@ def obtain_fit(
     *,
     settings: Sequence[str] = (),
     out: Out = None,
-    reuse: bool = True,
 ) -> Fit:
-    """The fit that a command needs. A new one is stored in `out`, and its warnings are logged."""
-    prepared = load_prepared(spec, data, settings, afresh=not reuse)
-    source = prepared.source
-    if out is True and source.folder and not settings:
-        out = source.folder
-    result, folder = reusable_fit(prepared, out) if reuse else (None, None)
+    return reuse_or_fit(load_source(open_spec(spec, settings), data), out)
+
+
+def reuse_or_fit(loaded: Loaded, out: Out, files: Collection[str] = ()) -> Fit:
+    """The fit that a command needs, and a folder that can take the command's `files`."""
+    source = loaded.source
+    result, home = reusable_fit(loaded, out)
     if result is None:
-        folder = output_folder(out, source.name, [source], STANDARD_FILES)
-        # Only an edited spec, or `estimate`, takes the place of a stored fit.
-        if reuse and (settings or source.folder):
-            folder = unless_taken(folder)
-        result = fit_into(prepared, folder)
-        if (frame := source.data(data)) is not None:
-            remember_frame(result, frame)
-    report(result.warnings)
-    return Fit(source, prepared.table, prepared.model, prepared.seconds, result, folder)
+        folder = spec_folder(out, source, [*STANDARD_FILES, *files])
+        home = _unless_taken(folder, source)
+        result = fit_into(loaded, home)
+    else:
+        place = home if home and out is True else out
+        folder = spec_folder(place, source, files) if files else None
+    return Fit(**vars(loaded), result=result, home=home, folder=folder)
 
 
-def unless_taken(folder: Path | None) -> Path | None:
-    """The folder for a new fit; None if it holds one already, which then stays."""
+def reusable_fit(loaded: Loaded, out: Out) -> tuple[Result | None, Path | None]:
+    """The fit of this spec and data, if it was handed in or is stored; and its folder."""
+    source, digest = loaded.source, loaded.table.digest
+    if source.result is not None and not difference(source.result, source.spec, digest):
+        return source.result, None
+    folders = [source.folder]
+    if out is True:
+        folders.append(find_default_folder(source.name, source.paths))
+    elif out:
+        folders.append(named_folder(out))
+    for folder in dict.fromkeys(filter(None, folders)):
+        if (result := sound_result(folder)) is None:
+            continue
+        if not (other := difference(result, source.spec, digest)):
+            announce(f"Reusing the fit in {folder}")
+            return result, folder
+        message = f"The fit in {folder} is not reused: it has {other}."
+        if folder == source.folder and result.data.sha256 != digest:  # a surprise to its user
+            conclude(f"{message} It was fitted on {result.data.name}.", logging.WARNING)
+        else:
+            announce(message)
+    return None, None
+
+
+def sound_result(folder: Path) -> Result | None:
+    """The folder's fit, unless it has none or a damaged one."""
     try:
-        if folder is None or stored_result(folder, verify=STANDARD_FILES) is None:
-            return folder
+        return stored_result(folder, verify=STANDARD_FILES)
+    except DamagedError as error:
+        log.warning(f"{error}, so the model is fitted again.")
+        return None
+
+
+def holds_other_fit(folder: Path, result: Result | None = None) -> bool:
+    """Whether the folder has a sound fit that is not `result`."""
+    try:
+        stored = stored_result(folder, verify=STANDARD_FILES)
     except DamagedError:
+        return False
+    return stored is not None and (result is None or stored.parameters != result.parameters)
+
+
+def _unless_taken(folder: Path | None, source: SpecSource) -> Path | None:
+    """A stored fit gives way only to its own spec, when that or its data has been edited."""
+    if folder is None or not holds_other_fit(folder):
+        return folder
+    if not (source.changed or source.folder) and is_owned_by(folder, source.paths):
         return folder
     conclude(
         f"The fit in {folder} is left as it is. These figures rest on a new one, which is not "
@@ -121,27 +139,19 @@ def unless_taken(folder: Path | None) -> Path | None:
     return None
 
 
-def report(notices: Iterable[Notice]) -> None:
-    """Log warnings. They reach standard error, from Python as from the command line."""
-    for notice in notices:
-        conclude(notice.message, logging.WARNING)
+def fit_into(loaded: Loaded, folder: Path | None) -> Result:
+    """A new fit, which replaces whatever the folder holds."""
+    result = complete_fit(loaded) if folder is None else _fit_and_store(loaded, folder)
+    if loaded.frame is not None:
+        remember_frame(result, loaded.frame)
+    return result
 
 
-def fit_into(prepared: Prepared, folder: Path | None) -> Result:
-    if folder is None:
-        return timed_fit(prepared)
-    source = prepared.source
-    checkpoint = Checkpoint(folder, source.spec.resolved(), prepared.model.data.source.digest)
+def _fit_and_store(loaded: Loaded, folder: Path) -> Result:
+    checkpoint = Checkpoint(folder, loaded.spec.resolved(), loaded.table.digest)
     try:
-        result = timed_fit(prepared, checkpoint, folder)
-        # A folder that is refitted from its own spec.yaml stays with the spec that made it.
-        owner = [source.path] if source.path and folder != source.folder else None
-        try:
-            write_result(result, dump_spec(source.spec), folder, owner)
-        except UserError as error:
-            unsaved = UnsavedError(str(error))
-            unsaved.result = result
-            raise unsaved from error
+        result = complete_fit(loaded, checkpoint, folder)
+        store_fit(result, loaded.source, folder)
         checkpoint.remove()
     finally:
         checkpoint.flush()
@@ -149,68 +159,16 @@ def fit_into(prepared: Prepared, folder: Path | None) -> Result:
     return result
 
 
-def timed_fit(
-    prepared: Prepared, checkpoint: Checkpoint | None = None, folder: Path | None = None
-) -> Result:
-    """The fit and what the spec adds to it. A bootstrap keeps its progress in `folder`."""
-    began = time.perf_counter()
-    result = fit(prepared.model, checkpoint)
-    if prepared.spec.estimation.covariance == "bootstrap":
-        from msltool.experiments.bootstrap import with_bootstrap
-
-        result = with_bootstrap(prepared.model, result, folder)
-    if prepared.spec.tests:
-        from msltool.inference.spec_tests import with_spec_tests
-
-        result = with_spec_tests(prepared.model, result)
-    seconds = {**result.seconds, "fit": prepared.seconds + time.perf_counter() - began}
-    return result.model_copy(update={"seconds": seconds})
+def store_fit(result: Result, source: SpecSource, folder: Path) -> None:
+    # A folder that is refitted from its own spec.yaml stays with the spec that made it.
+    owner = None if folder == source.folder else source.paths
+    with keeping(result):
+        write_result(result, dump_spec(source.spec), folder, owner)
 
 
-def reusable_fit(prepared: Prepared, out: Out) -> tuple[Result | None, Path | None]:
-    source, digest = prepared.source, prepared.model.data.source.digest
-    if source.result is not None and not difference(source.result, source.spec, digest):
-        return source.result, None
-    folders = [source.folder]
-    if out is True:
-        folders.append(find_default_folder(source.name, [source.path] if source.path else []))
-    elif out:
-        folders.append(Path(out))
-    for folder in dict.fromkeys(filter(None, folders)):
-        try:
-            result = stored_result(folder, verify=STANDARD_FILES)
-        except DamagedError as error:
-            log.warning(f"{error}, so the model is fitted again.")
-            continue
-        if result is None:
-            continue
-        if other := difference(result, source.spec, digest):
-            message = f"The fit in {folder} is not reused: it has {other}."
-            if folder == source.folder and result.data.sha256 != digest:  # a surprise to its user
-                report([Notice("other_data", f"{message} It was fitted on {result.data.name}.")])
-            else:
-                announce(message)
-            continue
-        announce(f"Reusing the fit in {folder}")
-        return result, folder
-    return None, None
-
-
-def difference(result: Result, spec: Spec, digest: str) -> str | None:
-    """What keeps a stored result from standing for this spec and data, if anything."""
-    if result.version != __version__:
-        return f"another version of msltool ({result.version})"
-    if spec_identity(result.spec) != spec_identity(spec.resolved()):
-        return "another spec"
-    if result.data.sha256 != digest:
-        return "other data"
-    return None
-
-
-def require_own_data(result: Result, table: Table) -> None:
-    """A result that is handed in must not be swapped, unasked, for a fit of other data."""
-    if result.data.sha256 != table.digest:
-        raise UserError(
-            f"This result was fitted on other data ({result.data.name}) than "
-            f"{table.name} now holds. Pass the same data, or estimate again."
-        )
+def with_fit_warnings(found: Found, result: Result) -> Found:
+    """The record with its fit's warnings before its own. All are logged."""
+    of_fit = [notice for notice in result.warnings if notice.code != "spec_test"]
+    warnings = (*of_fit, *vars(found)["warnings"])
+    log_warnings(warnings)
+    return found.model_copy(update={"warnings": warnings})

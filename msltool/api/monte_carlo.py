@@ -1,40 +1,29 @@
+import os
 from collections.abc import Mapping, Sequence
-from numbers import Integral
-from pathlib import Path
+from typing import TypeAlias
 
 import pandas as pd
 
-from msltool.api.fits import obtain_fit, report
-from msltool.api.monte_carlo_fits import (
-    Change,
-    Fits,
-    Samples,
-    Trial,
-    trials_of,
-)
-from msltool.api.monte_carlo_study import Study
-from msltool.api.simulate import obtain_population
-from msltool.api.sources import Out, SpecLike, open_spec, output_folder
+from msltool.api.arguments import text_list
+from msltool.api.fits import obtain_fit
+from msltool.api.output import Out, Output, log_warnings, output_folder
+from msltool.api.simulate import chosen_seed, obtain_true_model
+from msltool.api.sources import SpecLike, SpecSource, open_spec
 from msltool.data.files.formats import file_contents
-from msltool.errors import UserError
+from msltool.errors import UserError, require_whole
 from msltool.experiments.executor import use_workers
 from msltool.experiments.generated import is_generated
-from msltool.experiments.grid import Vary
-from msltool.progress import conclude
-from msltool.results.csv_text import to_csv
-from msltool.results.folder import write_files
+from msltool.experiments.grid import Vary, grid
+from msltool.experiments.study import Study
+from msltool.experiments.trials import Samples, Trial
 from msltool.results.monte_carlo import MonteCarlo
 from msltool.spec.schema import Spec
 
-FILES = (
-    "monte-carlo.json",
-    "monte-carlo.txt",
-    "monte-carlo.csv",
-    "monte-carlo-runs.csv",
-    "monte-carlo-estimates.csv",
-    "monte-carlo-tests.csv",
-)
+# Another spec; or a list of `KEY=VALUE` settings that change the study's own.
+Change: TypeAlias = SpecLike | list[str] | tuple[str, ...]
+Fits: TypeAlias = Mapping[str, Change] | Sequence[str | os.PathLike[str]]
 
+_OUTPUT = Output("monte-carlo", ("frame", "runs", "estimates", "tests"))
 _MOST_REPLICATIONS = 10**6  # every outcome is held in memory
 
 
@@ -62,46 +51,73 @@ def monte_carlo(
     given in the same way, is tested against each. With `draws_only` the data stays and only the
     draws change: the estimates are then held against a far more precise fit, or `reference`.
     """
-    settings = [settings] if isinstance(settings, str) else list(settings)
+    settings = text_list(settings)
     source = open_spec(spec, settings)
     data = source.data(data)
-    seed = source.spec.simulation.seed if seed is None else seed
-    _check(replications, seed, draws_only, reference)
-    trials = trials_of(source, settings, fits, vary, restricted)
+    seed = chosen_seed(source, seed)
+    require_whole("replications", replications, 2, _MOST_REPLICATIONS)
+    if reference is not None and not draws_only:
+        raise UserError("--reference serves --draws-only. Add that, or leave the reference out.")
+    trials = _trials(source, settings, fits, vary, restricted)
     with use_workers(workers, scheduler, threads):
         name = f"{source.name}-monte-carlo{'-draws' * draws_only}"
-        folder = output_folder(out, name, [source], FILES)
+        folder = output_folder(out, name, [source], _OUTPUT.files)
         stored = out is True or None  # a fit on the way has its own folder, as for any command
         population = None
         if not draws_only or (is_generated(source.spec) and data is None):
-            population = obtain_population(spec, data, settings, stored)
+            population = obtain_true_model(
+                source, data, source.spec.simulation.seed, stored
+            ).population()
             trials = {name: trial.map(population.reader) for name, trial in trials.items()}
         samples: Samples
         if population is not None:
             samples = population.draw(seed) if draws_only else population
         else:
             samples = _shared_file(source.spec, trials) if data is None else data
-        study = Study(samples, trials, int(replications), int(seed), folder)
+        study = Study(samples, trials, int(replications), seed, folder)
         if reference is not None:
             own = samples if isinstance(samples, pd.DataFrame) else None
-            study.hold_against(obtain_fit(reference, own, out=stored and own is None).result)
+            exact = obtain_fit(reference, own, out=stored and own is None).result
+            log_warnings(exact.warnings)
+            study.hold_against(exact)
         found = study.run(source.spec.model)
-    report(found.warnings)
-    if folder is not None:
-        _write(found, folder)
+    log_warnings(found.warnings)
+    _OUTPUT.write(found, folder)
     return found
 
 
-def _check(replications: int, seed: int, draws_only: bool, reference: object) -> None:
-    if not isinstance(replications, Integral) or not 2 <= replications <= _MOST_REPLICATIONS:
+def _trials(
+    source: SpecSource, settings: Sequence[str], fits: Fits, vary: Vary, restricted: Change | None
+) -> dict[str, Trial]:
+    """Each of `fits`, or else the study's own spec, at each point of the grid; by name."""
+    if isinstance(fits, str | os.PathLike):
+        fits = [fits]
+    named = fits if isinstance(fits, Mapping) else {os.fspath(path): path for path in fits}
+    trials, points = {}, grid(vary)
+    if any(setting.startswith("generate") for setting in points[0]):
         raise UserError(
-            f"replications: {replications} is not allowed. Give a whole number from 2 to "
-            f"{_MOST_REPLICATIONS:,}."
+            "--vary generate: the fits of one study share its samples. Run a study for each "
+            "design, with --set."
         )
-    if not isinstance(seed, Integral) or not 0 <= seed < 2**63:
-        raise UserError(f"seed: {seed} is not allowed. Give a whole number from 0 to 2^63 - 1.")
-    if reference is not None and not draws_only:
-        raise UserError("--reference serves --draws-only. Add that, or leave the reference out.")
+    for label, change in (named or {"": []}).items():
+        for point in points:
+            if isinstance(change, list | tuple):
+                spec = open_spec(source.spec, [*change, *point]).spec
+            else:
+                spec = open_spec(change, [*settings, *point]).spec
+            name = " ".join(filter(None, (str(label), *point))) or source.name
+            trials[name] = Trial(spec, _restriction(spec, restricted, settings))
+    return trials
+
+
+def _restriction(spec: Spec, restricted: Change | None, settings: Sequence[str]) -> Spec | None:
+    """It is fitted in the same way as the spec that it is tested against."""
+    if restricted is None:
+        return None
+    if isinstance(restricted, list | tuple):
+        return open_spec(spec, [*restricted, "tests=null"]).spec
+    alike = {"simulation": spec.simulation, "estimation": spec.estimation, "tests": {}}
+    return open_spec(restricted, settings).spec.model_copy(update=alike)
 
 
 def _shared_file(spec: Spec, trials: Mapping[str, Trial]) -> bytes:
@@ -110,10 +126,3 @@ def _shared_file(spec: Spec, trials: Mapping[str, Trial]) -> bytes:
             message = "the fits of one study share its data. Study this file in a run of its own."
             raise other.error("data.file", message)
     return file_contents(spec)
-
-
-def _write(found: MonteCarlo, folder: Path) -> None:
-    frames = found.frame.reset_index(), found.runs, found.estimates, found.tests
-    texts = found.to_json(), found.summary(), *map(to_csv, frames)
-    write_files(folder, dict(zip(FILES, texts, strict=True)), keep=True)
-    conclude(f"The study is in {folder}")

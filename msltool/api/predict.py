@@ -4,9 +4,11 @@ from typing import TypeAlias
 
 import pandas as pd
 
-from msltool.api.fits import Fit, obtain_fit, report
+from msltool.api.arguments import text_list
+from msltool.api.fits import Fit, obtain_fit, with_fit_warnings
+from msltool.api.output import Out
 from msltool.api.own_data import remembered_frame
-from msltool.api.sources import Out, SpecLike, open_spec
+from msltool.api.sources import SpecLike, open_spec
 from msltool.data.absent_ids import without_absent_ids
 from msltool.data.load import prepare_new, read_table
 from msltool.errors import UserError
@@ -55,10 +57,9 @@ def predict(
         population = Population(fit.spec, fit.table, fit.model.data)
         if new_data is not None:
             population = _new_population(fit, new_data, conditional)
-        changes = [scenario] if isinstance(scenario, str) else scenario
+        changes = text_list(scenario)
         found = predict_rows(fit.model, fit.result, population, conditional, changes, level, draws)
-    report(found.warnings)
-    return found
+    return with_fit_warnings(found, fit.result)
 
 
 def _is_new(data: pd.DataFrame | None, result: Result) -> bool:

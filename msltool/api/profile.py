@@ -2,13 +2,15 @@ from collections.abc import Sequence
 
 import pandas as pd
 
-from msltool.api.follow_up import Output, fit_beside, load, texts_and_data
-from msltool.api.sources import Out, SpecLike
+from msltool.api.arguments import texts_and_data
+from msltool.api.fits import load_source, reuse_or_fit
+from msltool.api.output import Out, Output, log_warnings
+from msltool.api.sources import SpecLike, open_spec
 from msltool.inference.profile import profile_intervals, profiled_names
 from msltool.results.intervals import Profile
 from msltool.threads import use_threads
 
-_TABLE = "profile.csv"
+_OUTPUT = Output("profile", ("frame",))
 
 
 def profile(
@@ -26,9 +28,10 @@ def profile(
     """
     names, data = texts_and_data(parameters, data)
     with use_threads(threads):
-        prepared = load(spec, data, settings)
-        profiled_names(prepared.model, names, level)
-        output = Output.claim("profile", [_TABLE], out, prepared)
-        found = profile_intervals(prepared.model, fit_beside(prepared, output.folder), names, level)
-    output.write(found, found.warnings, {_TABLE: found.frame.reset_index()})
+        loaded = load_source(open_spec(spec, settings), data)
+        profiled_names(loaded.model, names, level)
+        fit = reuse_or_fit(loaded, out, _OUTPUT.files)
+        found = profile_intervals(fit.model, fit.result, names, level)
+    log_warnings(found.warnings)
+    _OUTPUT.write(found, fit.folder)
     return found

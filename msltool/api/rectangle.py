@@ -3,14 +3,14 @@
 import warnings
 from collections.abc import Iterator
 from dataclasses import dataclass
-from numbers import Integral, Real
+from numbers import Real
 from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike
 
 from msltool.api.rectangle_input import read_rectangles
-from msltool.errors import UserError, did_you_mean
+from msltool.errors import UserError, require_choice, require_whole
 from msltool.simulators.rectangles.base import Rectangles, Simulator
 from msltool.simulators.rectangles.catalogue import METHODS, MOST_QUADRATURE_SIZE, simulator_for
 from msltool.simulators.rectangles.conditioning import CommonFactor
@@ -110,12 +110,10 @@ def _derivatives(slopes: Floats, shape: tuple[int, ...]) -> Derivatives:
 def _sampler(
     method: str, draws: int, seed: int, sequence: str, antithetic: bool, bandwidth: float | None
 ) -> Sampler:
-    for key, name, known in (("method", method, METHODS), ("sequence", sequence, _SEQUENCES)):
-        if name not in known:
-            raise UserError(f'{key}: "{name}" is not known. {did_you_mean(str(name), known)}')
-    for key, number, least in (("draws", draws, 1), ("seed", seed, 0)):
-        if not isinstance(number, Integral) or number < least:
-            raise UserError(f"{key}: {number!r} will not do. Give a whole number from {least}.")
+    require_choice("method", method, METHODS)
+    require_choice("sequence", sequence, _SEQUENCES)
+    require_whole("draws", draws, 1)
+    require_whole("seed", seed, 0)
     if antithetic not in (True, False):
         raise UserError(f"antithetic: {antithetic!r} will not do. Give True or False.")
     if bandwidth is not None and method != "smoothed":

@@ -1,15 +1,16 @@
 import os
 from collections import Counter
-from collections.abc import Mapping, Sequence
+from collections.abc import Sequence
 
 import pandas as pd
 
-from msltool.api.fits import obtain_fit, report
-from msltool.api.sources import Out, SpecLike, SpecSource, open_spec, output_folder
-from msltool.errors import UserError
+from msltool.api.arguments import spec_list, text_list
+from msltool.api.fits import load_source, reuse_or_fit
+from msltool.api.output import Out, add_files, log_warnings, output_folder
+from msltool.api.sources import SpecLike, SpecSource, open_spec
+from msltool.errors import UserError, require_whole
 from msltool.progress import conclude
 from msltool.results.files import load_result
-from msltool.results.folder import write_files
 from msltool.results.publishing.comparison import EXTENSIONS, Comparison, compare
 from msltool.results.result import Result
 from msltool.threads import use_threads
@@ -33,46 +34,35 @@ def table(
     `names` head the columns, and `digits` are significant ones. With `out`, each fit is reused from
     its default folder or stored there; a folder named by `out` gets the table in every format.
     """
-    single = isinstance(specs, str | os.PathLike | Mapping) or not isinstance(specs, Sequence)
-    given: list[SpecLike] = [specs] if single else list(specs)  # type: ignore[list-item, arg-type]
+    given, names = spec_list(specs), text_list(names)
     if not given:
         raise UserError("A table needs at least one model. Name a spec or a result folder.")
-    if not 1 <= digits <= _MOST_DIGITS:
-        raise UserError(f"digits: {digits} cannot be printed. Give 1 to {_MOST_DIGITS}.")
+    require_whole("digits", digits, 1, _MOST_DIGITS)
     if names and not len(given) == len(names) == len(set(names)):
         raise UserError(f"names: give {len(given)} different ones, one for each model, or none.")
     sources = [open_spec(spec, settings) for spec in given]
     files = {f"table.{extension}": format for format, extension in EXTENSIONS.items()}
     folder = None if out is True else output_folder(out, "table", sources, files)
     with use_threads(threads):
-        pairs = zip(given, sources, strict=True)
-        results = [_result(spec, source, data, settings, bool(out)) for spec, source in pairs]
+        results = [_result(source, data, bool(out)) for source in sources]
     found = compare(list(zip(names or _distinct(sources), results, strict=True)), digits, stars)
-    report(found.warnings)
+    log_warnings(found.warnings)
     if folder is not None:
-        write_files(
-            folder, {name: found.render(format) for name, format in files.items()}, keep=True
-        )
+        add_files(folder, {name: found.render(format) for name, format in files.items()}, found)
         conclude(f"The table is in {folder}")
     return found
 
 
-def _result(
-    spec: SpecLike,
-    source: SpecSource,
-    data: pd.DataFrame | None,
-    settings: Sequence[str],
-    store: bool,
-) -> Result:
+def _result(source: SpecSource, data: pd.DataFrame | None, store: bool) -> Result:
     """A result that is handed in is shown as it is, and so is a folder whose data is elsewhere."""
-    file, result = source.spec.data.file, None if settings else source.result
-    at_hand = data is not None or (file is not None and os.path.exists(file))  # noqa: PTH110
-    if source.folder and not settings and not at_hand:
-        result = load_result(source.folder)
-    if result is None:
-        return obtain_fit(spec, data, settings=settings, out=store).result
-    report(result.warnings)
-    return result
+    if not source.changed:
+        file = source.spec.data.file
+        at_hand = data is not None or (file is not None and os.path.exists(file))  # noqa: PTH110
+        if source.result is not None:
+            return source.result
+        if source.folder and not at_hand:
+            return load_result(source.folder)
+    return reuse_or_fit(load_source(source, data), store).result
 
 
 def _distinct(sources: Sequence[SpecSource]) -> list[str]:

@@ -1,13 +1,12 @@
 """Draws from a normal distribution truncated to a rectangle."""
 
 from dataclasses import dataclass
-from numbers import Integral
 
 import numpy as np
 from numpy.typing import ArrayLike
 
 from msltool.api.rectangle_input import read_rectangles
-from msltool.errors import UserError, did_you_mean
+from msltool.errors import UserError, require_choice, require_whole
 from msltool.kernels.lanes import WIDTH
 from msltool.simulators.rectangles.base import Rectangles
 from msltool.simulators.rectangles.conditioning import Tilted
@@ -70,14 +69,13 @@ def truncated_normal(
 
 
 def _check(method: str, draws: int, seed: int, rounds: int | None) -> None:
-    if method not in _METHODS:
-        raise UserError(f'method: "{method}" is not known. {did_you_mean(str(method), _METHODS)}')
-    if rounds is not None and method != "gibbs":
-        raise UserError(f'rounds: "{method}" has none. Remove it, or use method="gibbs".')
-    numbers = ("draws", draws, 1), ("seed", seed, 0), ("rounds", 1 if rounds is None else rounds, 1)
-    for key, number, least in numbers:
-        if not isinstance(number, Integral) or number < least:
-            raise UserError(f"{key}: {number!r} will not do. Give a whole number from {least}.")
+    require_choice("method", method, _METHODS)
+    require_whole("draws", draws, 1)
+    require_whole("seed", seed, 0)
+    if rounds is not None:
+        if method != "gibbs":
+            raise UserError(f'rounds: "{method}" has none. Remove it, or use method="gibbs".')
+        require_whole("rounds", rounds, 1)
 
 
 def _with_last_axis(values: ArrayLike) -> ArrayLike:

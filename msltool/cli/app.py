@@ -1,32 +1,32 @@
 """The commands under one name. Nothing heavy may be imported on the way to `--help`."""
 
-from importlib import import_module
 from typing import Annotated
 
 import typer
 
+from msltool.cli.commands import inference, many_fits, prediction, publishing, specs
 from msltool.cli.streams import write_output
 from msltool.version import __version__
 
-# In the order of `--help`. Each is a module of cli/commands with a function `command`.
-COMMANDS = (
-    "estimate",
-    "choose-r",
-    "test-lr",
-    "test-lm",
-    "test-wald",
-    "test-bias",
-    "profile",
-    "predict",
-    "effects",
-    "table",
-    "report",
-    "simulate",
-    "monte-carlo",
-    "batch",
-    "check",
-    "example",
-    "schema",
+# In the order of `--help`.
+_COMMANDS = (
+    specs.estimate,
+    inference.choose_r,
+    inference.test_lr,
+    inference.test_lm,
+    inference.test_wald,
+    inference.test_bias,
+    inference.profile,
+    prediction.predict,
+    prediction.effects,
+    publishing.table,
+    publishing.report,
+    prediction.simulate,
+    many_fits.monte_carlo,
+    many_fits.batch,
+    specs.check,
+    specs.example,
+    specs.schema,
 )
 
 app = typer.Typer(
@@ -61,6 +61,5 @@ def _root(
     """
 
 
-for _name in COMMANDS:
-    _module = import_module(f"msltool.cli.commands.{_name.replace('-', '_')}")
-    app.command(_name)(_module.command)
+for _command in _COMMANDS:
+    app.command()(_command)

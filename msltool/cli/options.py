@@ -1,55 +1,56 @@
 """The arguments and options that commands share."""
 
 from pathlib import Path
-from typing import Annotated
+from typing import Annotated, Any
 
 import typer
 
-SpecPath = Annotated[
-    Path,
-    typer.Argument(
-        metavar="SPEC", help="A YAML spec, or a result folder.", show_default=False, readable=False
-    ),
-]
-OutFolder = Annotated[
-    Path | None,
-    typer.Option(
-        "--out", metavar="DIR", help="The folder to write. Default: results/NAME.", readable=False
-    ),
-]
-Settings = Annotated[
+
+def option(flag: str, metavar: str, help: str, *short: str) -> Any:
+    """One that takes a value. A path is checked by its reader, which has a better message."""
+    return typer.Option(flag, *short, metavar=metavar, help=help, readable=False)
+
+
+def argument(metavar: str, help: str) -> Any:
+    return typer.Argument(metavar=metavar, help=help, show_default=False, readable=False)
+
+
+SpecPath = Annotated[Path, argument("SPEC", "A YAML spec, or a result folder.")]
+Level = Annotated[float, option("--level", "L", "The confidence level of the intervals.")]
+Vary = Annotated[
     list[str] | None,
-    typer.Option(
-        "--set", metavar="KEY=VALUE", help="Change a dotted key of the spec. May be repeated."
+    option(
+        "--vary", "KEY=A,B", "Fit with each of these values of a dotted key. Repeat it for a grid."
     ),
 ]
-AsJson = Annotated[bool, typer.Option("--json", help="Print the result as one JSON document.")]
+AsJson = Annotated[bool, typer.Option("--json", help="Print the result as JSON.")]
 Quiet = Annotated[
     bool, typer.Option("--quiet", "-q", help="Show no progress: only the result and warnings.")
 ]
-Threads = Annotated[
-    int | None,
-    typer.Option(
-        "--threads", metavar="N", help="Threads to use; the numbers do not change. Default: all."
-    ),
-]
-Workers = Annotated[
-    int | None,
-    typer.Option(
-        "--workers",
-        metavar="N",
-        help="Processes that share the fits; the numbers do not change. Default: one a core.",
-    ),
-]
-Scheduler = Annotated[
-    str | None,
-    typer.Option("--scheduler", metavar="ADDRESS", help="Send the fits to this Dask scheduler."),
-]
-Vary = Annotated[
-    list[str] | None,
-    typer.Option(
-        "--vary",
-        metavar="KEY=A,B",
-        help="Fit with each of these values of a dotted key. Repeat it for a grid.",
-    ),
-]
+
+# Those that go to the command's Python function as they are, by its names for them.
+COMMON = {
+    "out": Annotated[
+        Path | None,
+        option("--out", "DIR", "The result folder. Default: results/ and the spec's name."),
+    ],
+    "settings": Annotated[
+        list[str] | None,
+        option("--set", "KEY=VALUE", "Change a dotted key of the spec. May be repeated."),
+    ],
+    "threads": Annotated[
+        int | None,
+        option("--threads", "N", "Threads to use; the numbers do not change. Default: all."),
+    ],
+    "workers": Annotated[
+        int | None,
+        option(
+            "--workers",
+            "N",
+            "Processes that share the fits; the numbers do not change. Default: one a core.",
+        ),
+    ],
+    "scheduler": Annotated[
+        str | None, option("--scheduler", "ADDRESS", "Send the fits to this Dask scheduler.")
+    ],
+}

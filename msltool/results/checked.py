@@ -17,6 +17,7 @@ class Checked(Document):
     counts: dict[str, int]
     parameters: tuple[str, ...]
     methods: tuple[str, ...]  # the ways in which this likelihood can be integrated
+    status: int = 0
     warnings: tuple[Notice, ...]
     spec: dict[str, Any]
 

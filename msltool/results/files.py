@@ -11,11 +11,13 @@ import pandas as pd
 from msltool.errors import UserError
 from msltool.results.csv_text import column_types, from_csv, to_csv
 from msltool.results.folder import read_file, read_whole, write_files
+from msltool.results.hypotheses import hypothesis_table
 from msltool.results.manifest import DamagedError, StoredTable, read_manifest
 from msltool.results.result import FORMAT, Result
 
 RESULT_FILE = "result.json"
 SPEC_FILE = "spec.yaml"
+TESTS_FILE = "tests.csv"
 STANDARD_FILES = (
     RESULT_FILE,
     "estimates.csv",
@@ -69,6 +71,15 @@ def load_result(folder: str | os.PathLike[str]) -> Result:
 def stored_result(folder: Path, verify: Iterable[str] = ()) -> Result | None:
     """The folder's result, or None if it has none. The files in `verify` must be sound too."""
     return read_whole(folder, lambda: _read(folder, verify))
+
+
+def stored_tests(folder: Path) -> pd.DataFrame | None:
+    """The folder's tests.csv; None if it has none, or one that was edited."""
+    try:
+        content = read_file(folder, TESTS_FILE, read_manifest(folder))
+        return from_csv(content, column_types(hypothesis_table([])))
+    except (ValueError, KeyError):
+        return None
 
 
 def _read(folder: Path, verify: Iterable[str]) -> Result | None:

@@ -66,6 +66,11 @@ def find_default_folder(name: str, specs: Sequence[Path], root: Path = DEFAULT_R
     return damaged
 
 
+def is_owned_by(folder: Path, specs: Sequence[Path]) -> bool:
+    """Whether these specs made what the folder holds. A spec in memory has no path."""
+    return (_own_files(folder, ()).owner or "") == _owner(folder, specs)
+
+
 def _namesakes(root: Path, name: str) -> Iterator[Path]:
     """`NAME`, then each `NAME-2` and so on that exists. A batch may have thousands of folders."""
     if (root / name).is_dir():

@@ -32,6 +32,9 @@ _P_VALUE_KINDS = {
     "bound": " (an upper bound: the exact mixture of chi-squares is not known)",
     "approximate": " (approximate: no chi-square holds here)",
 }
+OF_ANOTHER_FIT = (
+    " (of another fit)"  # ends a name in tests.csv where the folder holds a different one
+)
 # The columns of tests.csv, whichever tests fill it.
 _COLUMNS = {
     "name": object,

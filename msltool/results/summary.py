@@ -187,7 +187,7 @@ def describe_covariance(result: "Result") -> str:
 
 def _describe_sampler(simulation: "Simulation") -> str:
     if simulation.method == "exact":
-        return "none: the likelihood is exact"
+        return "none is needed"
     parts = [simulation.method]
     if simulation.nodes is not None:
         parts.append(f"{simulation.nodes:,} nodes a dimension")

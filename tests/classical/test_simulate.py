@@ -10,7 +10,8 @@ import yaml
 from designs import design, distances
 
 import msltool
-from msltool.api.simulate import obtain_population
+from msltool.api.simulate import obtain_true_model
+from msltool.api.sources import open_spec
 from msltool.cli.main import run
 from msltool.spec.models import FAMILIES
 
@@ -163,7 +164,7 @@ def test_successes_are_out_of_the_trials(capsys):
 def test_a_pickled_population_draws_what_simulate_does(from_file):
     spec = design("ranked_probit")
     frame = msltool.simulate(spec) if from_file else None
-    population = obtain_population(spec, frame)
+    population = obtain_true_model(open_spec(spec), frame, 0, None).population()
     population.draw(0)
     drawn = pickle.loads(pickle.dumps(population)).draw(5)
     assert drawn.equals(msltool.simulate(spec, frame, seed=5))

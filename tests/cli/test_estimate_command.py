@@ -12,6 +12,8 @@ import yaml
 
 import msltool
 from msltool.api import fits
+from msltool.experiments import complete_fit
+from msltool.results import identity
 from msltool.results.files import STANDARD_FILES
 
 pytestmark = pytest.mark.usefixtures("project")
@@ -89,7 +91,7 @@ def test_the_current_directory_can_be_the_result_folder(cli):
 def test_wrong_input_is_refused_before_the_fit(cli, monkeypatch, arguments, message):
     Path("mine").mkdir()
     Path("mine/summary.txt").write_text("my summary")
-    monkeypatch.delattr(fits, "fit")
+    monkeypatch.delattr(complete_fit, "fit")
     done = cli("estimate", *arguments)
     assert (done.status, done.out) == (2, "")
     assert message in done.err and "Traceback" not in done.err
@@ -104,10 +106,10 @@ def test_an_untrusted_fit_is_written_with_status_3(cli):
 
 
 def test_a_fault_gets_a_short_report_and_status_1(cli, monkeypatch):
-    monkeypatch.setattr(fits, "fit", lambda *_: 1 / 0)
+    monkeypatch.setattr(complete_fit, "fit", lambda *_: 1 / 0)
     done = cli("estimate", "model.yaml")
     assert done.status == 1
-    assert "msltool.api.fits" in done.err and "ZeroDivisionError" in done.err
+    assert "msltool.experiments.complete_fit" in done.err and "ZeroDivisionError" in done.err
     assert "Traceback" not in done.err
     monkeypatch.setenv("MSLTOOL_TRACEBACK", "1")
     assert "Traceback" in cli("estimate", "model.yaml").err
@@ -127,7 +129,7 @@ def test_a_disk_that_fills_during_the_fit_loses_neither_result(cli, monkeypatch)
 
 
 def test_an_interrupted_fit_hands_its_checkpoint_to_the_next(cli, monkeypatch):
-    real_fit, found, clock = fits.fit, [], [0.0]
+    real_fit, found, clock = complete_fit.fit, [], [0.0]
 
     def interrupted_once(model, checkpoint):
         found.append(checkpoint.load())
@@ -138,7 +140,7 @@ def test_an_interrupted_fit_hands_its_checkpoint_to_the_next(cli, monkeypatch):
         raise KeyboardInterrupt
 
     monkeypatch.setattr("time.monotonic", lambda: clock[0])
-    monkeypatch.setattr(fits, "fit", interrupted_once)
+    monkeypatch.setattr(complete_fit, "fit", interrupted_once)
     assert [cli("estimate", "model.yaml").status for _ in range(3)] == [130, 0, 0]
     assert found == [None, {"step": 7}, None]
 
@@ -153,7 +155,7 @@ def test_labels_from_the_data_stay_text(cli):
 
 
 def test_check_describes_the_data_and_writes_nothing(cli, monkeypatch):
-    monkeypatch.delattr(fits, "fit")
+    monkeypatch.delattr(complete_fit, "fit")
     found = json.loads(cli("check", "model.yaml", "--set", WITH_COST, "--json").out)
     assert sorted(found["parameters"]) == ["asc[bus]", "asc[car]", "cost"]
     assert found["n_observations"] == 60
@@ -190,7 +192,7 @@ def test_a_stored_fit_is_reused_only_when_spec_data_and_version_match(monkeypatc
     assert is_reused()
     with pytest.raises(msltool.UserError, match="fitted on other data"):
         fits.obtain_fit(result)
-    monkeypatch.setattr(fits, "__version__", "99")
+    monkeypatch.setattr(identity, "__version__", "99")
     assert not is_reused()
 
 

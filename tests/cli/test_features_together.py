@@ -74,6 +74,33 @@ def test_a_setting_leaves_the_stored_fit_and_its_tests(project, cli, command):
     assert {path: path.read_bytes() for path in Path("results/model").iterdir()} == stored
 
 
+@pytest.mark.parametrize("command", [["predict"], ["report"], ["test-wald", "asc[bus] = 0"]])
+def test_only_its_own_edited_spec_replaces_a_stored_fit(project, cli, command):
+    name, *rest = command
+    cli("estimate", "model.yaml")
+    Path("other.yaml").write_text("extends: model.yaml\nformula: chosen ~ cost\n")
+    assert cli(name, "other.yaml", *rest, "--out", "results/model").status == 0
+    assert msltool.load_result("results/model").n_parameters == 2
+    Path("model.yaml").write_text(Path("model.yaml").read_text().replace("~ 1", "~ cost"))
+    assert cli(name, "model.yaml", *rest).status == 0
+    assert msltool.load_result("results/model").n_parameters == 3
+
+
+def test_a_report_shows_no_test_of_another_fit(project, cli):
+    cli("test-wald", "model.yaml", "asc[bus] = 0")
+    cli("test-wald", "model.yaml", "asc[car] = 0", "--set", "data.where=trip >= 5")
+    page = msltool.report("results/model").html
+    assert "asc[bus] = 0" in page and "asc[car] = 0" not in page
+
+
+@pytest.mark.parametrize("command", ["predict", "effects", "table"])
+def test_json_says_why_its_fit_is_not_to_be_trusted(project, cli, command):
+    settings = [WITH_COST, "estimation.max_iterations=1", "start={'asc[bus]': 12}"]
+    done = cli(command, "model.yaml", "--json", *(f"--set={each}" for each in settings))
+    assert done.status == 3
+    assert "not_converged" in [warning["code"] for warning in json.loads(done.out)["warnings"]]
+
+
 def test_a_folder_whose_data_has_changed_is_kept_and_warns(frame, cli):
     cli("estimate", "model.yaml", "--out", "old")
     frame[frame.trip >= 5].to_csv("choices.csv", index=False)

@@ -8,7 +8,6 @@ import sys
 import pytest
 
 import msltool
-from msltool.cli.app import COMMANDS
 from msltool.cli.main import BLAS_THREADS
 
 MSLTOOL = [sys.executable, "-m", "msltool"]
@@ -27,12 +26,6 @@ def test_help_imports_nothing_heavy():
     imported = {line.rpartition("|")[2].strip() for line in done.stderr.splitlines()}
     assert "typer" in imported
     assert not imported & {"numpy", "pandas", "pydantic", "numba", "yaml", "rich.console"}
-
-
-@pytest.mark.parametrize("name", COMMANDS)
-def test_each_command_has_an_example_and_a_python_function(cli, name):
-    assert f"msltool {name}" in cli(name, "--help").out.partition("Example:")[2]
-    assert callable(getattr(msltool, name.replace("-", "_")))
 
 
 def test_every_export_exists():

@@ -64,8 +64,8 @@ def test_the_stored_fit_and_its_tests_stay(command):
     command("test-lr", "narrow.yaml", "results/wide", "--out", "results/wide")
     assert json.loads((folder / "result.json").read_text()) == fitted
     table = pd.read_csv(folder / "tests.csv")
-    assert table.name.tolist() == ["slope", "test-wald", "test-lr"]
-    assert table.hypothesis.tolist() == ["x = 1", "z = 0", "z = 0"]
+    assert table.name.tolist() == ["slope", "test-wald", "test-wald (of another fit)", "test-lr"]
+    assert table.hypothesis.tolist() == ["x = 1", "x = 0", "z = 0", "z = 0"]
     assert msltool.load_result(folder).tests[0].statistic == table.statistic[0]
 
 

@@ -48,7 +48,7 @@ def test_the_status_is_the_highest_unless_there_is_a_fault(batch, monkeypatch):
     assert [status, *(by_spec[f"{n}.yaml"]["status"] for n in ("typo", "short"))] == [3, 2, 3]
     assert "typo.yaml:2" in by_spec["typo.yaml"]["error"] and "result" not in by_spec["typo.yaml"]
 
-    monkeypatch.setattr(batch_jobs, "timed_fit", lambda prepared: 1 / 0)
+    monkeypatch.setattr(batch_jobs, "complete_fit", lambda prepared: 1 / 0)
     Path("new.yaml").write_text("extends: logit.yaml")
     status, lines = batch("new.yaml", "short.yaml")
     assert (status, {line["status"] for line in lines}) == (1, {1, 3})

@@ -6,9 +6,8 @@ import pandas as pd
 import pytest
 
 import msltool
-from msltool.api import monte_carlo_fits
 from msltool.cli.main import run
-from msltool.experiments import figures
+from msltool.experiments import figures, trials
 
 LINEAR = {
     "model": "random_effects_linear",
@@ -67,15 +66,15 @@ def test_monte_carlo_errors_match_the_spread_of_repeated_studies():
 def test_a_stopped_study_repeats_no_fit_and_equals_one_on_two_workers(choices, monkeypatch):
     options = {"replications": 4, "settings": MIXED, "vary": ["simulation.method=prior,tilted"]}
     expected = msltool.monte_carlo("logit.yaml", **options, workers=2)
-    made, timed_fit = [], monte_carlo_fits.timed_fit
+    made, complete_fit = [], trials.complete_fit
 
     def stop_at_the_fourth(prepared):
         made.append(prepared.model.data.source.digest)
         if len(made) == 4:
             raise KeyboardInterrupt
-        return timed_fit(prepared)
+        return complete_fit(prepared)
 
-    monkeypatch.setattr(monte_carlo_fits, "timed_fit", stop_at_the_fourth)
+    monkeypatch.setattr(trials, "complete_fit", stop_at_the_fourth)
     with pytest.raises(KeyboardInterrupt):
         msltool.monte_carlo("logit.yaml", **options, workers=1, out="study")
     found = msltool.monte_carlo("logit.yaml", **options, workers=1, out="study")

@@ -1,1 +1,1 @@
-"""One module a command. Each reaches its work through `msltool.NAME`, which is imported on use."""
+"""The commands, by topic. Each reaches its work through `msltool.NAME`, imported on use."""

@@ -158,7 +158,12 @@ def _hanging(cell: str) -> str:
 
 
 def compare(named: Sequence[tuple[str, Result]], digits: int, stars: bool) -> Comparison:
-    results, warnings = [result for _, result in named], []
+    results = [result for _, result in named]
+    warnings = [
+        Notice(notice.code, f"{name}: {notice.message}")
+        for name, result in named
+        for notice in result.warnings
+    ]
     if len({(result.data.sha256, result.n_observations) for result in results}) > 1:
         message = (
             "These models were fitted on different files or numbers of observations. Their "

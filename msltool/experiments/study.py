@@ -6,7 +6,6 @@ from pathlib import Path
 
 import pandas as pd
 
-from msltool.api.monte_carlo_fits import Samples, Trial, prepare_trial, run_trial
 from msltool.data.load import read_table
 from msltool.errors import Notice, UserError
 from msltool.estimators.catalogue import estimator_of
@@ -16,6 +15,7 @@ from msltool.experiments.population import Population
 from msltool.experiments.replication_tests import validate_nested
 from msltool.experiments.seeds import Stream, replication_seed
 from msltool.experiments.tasks import Fault
+from msltool.experiments.trials import Samples, Trial, prepare_trial, run_trial
 from msltool.results.identity import spec_identity
 from msltool.results.monte_carlo import FitPerformance, MonteCarlo
 from msltool.results.result import Result

@@ -1,28 +1,21 @@
-"""One run of a command: progress and warnings to standard error, its result to standard output."""
+"""A command's words: progress and warnings to standard error, its result to standard output."""
 
 import logging
 import sys
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
-from typing import TYPE_CHECKING, Protocol
+from typing import TYPE_CHECKING
 
 from msltool.cli.streams import is_terminal, streams_are_joined, write_error, write_output
 from msltool.progress import log
 from msltool.results.layout import Block, Paragraph, plain_text
-from msltool.threads import use_threads
 
 if TYPE_CHECKING:
     from msltool.cli.terminal import StatusLine
-
-
-class Showable(Protocol):
-    def blocks(self) -> Sequence[Block]: ...
-    def to_json(self) -> str: ...
+    from msltool.results.records import Document
 
 
 class Screen(logging.Handler):
-    """Where a command's words go."""
-
     def __init__(self, as_json: bool, quiet: bool) -> None:
         super().__init__()
         self.as_json = as_json
@@ -34,14 +27,15 @@ class Screen(logging.Handler):
             self._status = terminal.StatusLine()
         self.setLevel(logging.WARNING if quiet else logging.DEBUG if self._status else logging.INFO)
 
-    def show(self, document: Showable) -> None:
-        """Print the command's result: as JSON under `--json`, else for the eye."""
+    def show(self, document: "Document") -> int:
+        """Print the command's result, as JSON under `--json`, and return its exit status."""
+        from msltool.results.records import blocks_of
+
         if self.as_json:
             self.write(document.to_json())
         else:
-            from msltool.results.records import blocks_of
-
             self.show_blocks(blocks_of(document))
+        return int(document.status)  # type: ignore[attr-defined]
 
     def show_blocks(self, blocks: Sequence[Block]) -> None:
         if streams_are_joined():  # a warning that the blocks hold need not be read twice
@@ -83,18 +77,15 @@ class Screen(logging.Handler):
 
 
 @contextmanager
-def session(
-    as_json: bool = False, quiet: bool = False, threads: int | None = None
-) -> Iterator[Screen]:
-    """Apply the common options for the length of a command."""
+def open_screen(as_json: bool, quiet: bool) -> Iterator[Screen]:
+    """Take over msltool's log for the length of a command."""
     screen = Screen(as_json, quiet)
     level, propagate = log.level, log.propagate
     log.addHandler(screen)
     log.setLevel(screen.level)
     log.propagate = False
     try:
-        with use_threads(threads):
-            yield screen
+        yield screen
     finally:
         screen.finish()
         log.removeHandler(screen)

@@ -1,0 +1,121 @@
+"""What a fit implies: predictions, effects and new samples."""
+
+from typing import Annotated, Any
+
+import typer
+
+import msltool
+from msltool.cli.command import ONE_FIT, command
+from msltool.cli.options import Level, SpecPath, option
+from msltool.cli.screen import Screen
+from msltool.progress import announce
+
+
+@command(*ONE_FIT)
+def predict(
+    screen: Screen,
+    spec: SpecPath,
+    data: Annotated[
+        str | None, option("--data", "FILE", "The rows to predict. Default: the fit's own.")
+    ] = None,
+    conditional: Annotated[
+        bool, typer.Option("--conditional", help="Use each known person's or group's outcomes.")
+    ] = False,
+    scenario: Annotated[
+        list[str] | None,
+        option(
+            "--scenario",
+            "NAME=EXPRESSION",
+            "Change a variable, and print the shares before and after. May be repeated.",
+        ),
+    ] = None,
+    rows: Annotated[
+        bool, typer.Option("--rows", help="Print a scenario's rows, not its shares.")
+    ] = False,
+    level: Level = 0.95,
+    draws: Annotated[
+        int | None, option("--draws", "N", "Points for each row. Default: by measured error.")
+    ] = None,
+    **common: Any,
+) -> int:
+    """Print probabilities or means as CSV, or a scenario's shares.
+
+    The fit is made or reused, and --out is its folder. New data needs no outcome.
+
+    \b
+    Example:
+      msltool predict fishing.yaml --data anglers.csv > predictions.csv
+      msltool predict fishing.yaml --scenario "price[boat] = price * 1.1"
+    """
+    from msltool.results.prediction import csv_parts, json_parts
+
+    found = msltool.predict(
+        spec,
+        new_data=data,
+        conditional=conditional,
+        scenario=scenario or (),
+        level=level,
+        draws=draws,
+        **common,
+    )
+    if scenario and not (rows or screen.as_json):
+        return screen.show(found)
+    if found.draws:
+        error = f"{found.simulation_error:.1g} ({found.draws:,} points)"
+        announce(f"A row's simulation error is about {error}.")
+    for part in json_parts(found) if screen.as_json else csv_parts(found):
+        if not screen.write(part):
+            break
+    return found.status
+
+
+@command(*ONE_FIT)
+def effects(
+    screen: Screen,
+    spec: SpecPath,
+    variables: Annotated[
+        list[str] | None,
+        option("--variable", "NAME", "Only this column or definition. May be repeated."),
+    ] = None,
+    price: Annotated[
+        str | None, option("--price", "NAME", "The attribute in whose units people would pay.")
+    ] = None,
+    level: Level = 0.95,
+    **common: Any,
+) -> int:
+    """Print marginal effects, elasticities and willingness to pay.
+
+    The fit is made or reused, and --out is its folder.
+
+    \b
+    Example:
+      msltool effects electricity.yaml --price pf
+    """
+    found = msltool.effects(spec, variables=variables or (), price=price, level=level, **common)
+    return screen.show(found)
+
+
+@command(*ONE_FIT)
+def simulate(
+    screen: Screen,
+    spec: SpecPath,
+    seed: Annotated[
+        int | None, option("--seed", "N", "Picks the sample. Default: simulation.seed.")
+    ] = None,
+    **common: Any,
+) -> int:
+    """Draw outcomes from a model, and print the data as CSV.
+
+    The true values are the spec's (generate.values, fix, start) or else the estimates; --out is
+    the folder of that fit. With generate.shape the regressors are drawn too.
+
+    \b
+    Example:
+      msltool simulate electricity.yaml --seed 1 > sample.csv
+      msltool estimate electricity.yaml --set data.file=sample.csv --out refit
+    """
+    from msltool.api.simulate import simulated_text
+
+    text, status = simulated_text(spec, seed, screen.as_json, **common)
+    screen.write(text)
+    return status

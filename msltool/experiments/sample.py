@@ -1,0 +1,146 @@
+"""The model that a spec stands for, at its true values; and one sample of it as a user's file."""
+
+import csv
+import io
+import shlex
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass
+
+import numpy as np
+import pandas as pd
+
+from msltool.data.files.delimited import read_text
+from msltool.data.files.dialect import SEPARATORS
+from msltool.data.load import Prepared, Table, prepare, read_table
+from msltool.errors import UserError
+from msltool.estimators.restore import estimates_of
+from msltool.experiments.complete_fit import Fittable
+from msltool.experiments.generated import is_generated
+from msltool.experiments.inversion import Response
+from msltool.experiments.population import (
+    Population,
+    Stage,
+    generated_table,
+    regressors,
+    require_values,
+    stated_values,
+)
+from msltool.models.registry import build_model
+from msltool.progress import announce
+from msltool.results.csv_text import to_csv
+from msltool.results.result import Result
+from msltool.spec.formula import parse_formula
+from msltool.spec.models import FAMILIES
+from msltool.spec.schema import Spec
+from msltool.types import Array
+
+_SEPARATORS = SEPARATORS | {"space": " "}
+
+
+@dataclass(frozen=True)
+class Sample:
+    spec: Spec
+    rows: pd.DataFrame
+    design: Array
+    outcome: Array
+    settings: tuple[str, ...]  # with which the spec reads the rows, where it cannot as it is
+
+    def text(self) -> str:
+        """CSV with the spec's own separator and decimal mark, if it states them."""
+        stated, mark = self.spec.data.separator or ",", self.spec.data.decimal or "."
+        separator, plain = _SEPARATORS.get(stated.lower(), stated), to_csv(self.rows)
+        if len(separator) != 1 or (separator, mark) == (",", "."):
+            return plain
+        real = [dtype.kind == "f" for dtype in self.rows.dtypes]
+        lines, stream = csv.reader(io.StringIO(plain)), io.StringIO()
+        writer = csv.writer(stream, delimiter=separator, lineterminator="\n")
+        writer.writerow(next(lines))
+        for line in lines:
+            cells = zip(line, real, strict=True)
+            writer.writerow(cell.replace(".", mark) if is_real else cell for cell, is_real in cells)
+        return stream.getvalue()
+
+    def misreading(self, text: str | None = None) -> str | None:
+        """A warning, unless the same spec makes of the rows, or of their `text`, what was drawn."""
+        try:
+            if text is None:
+                table = read_table(self.spec, self.rows)
+            else:
+                table = read_text(text.encode(errors="replace"), self.spec, "the sample")
+            data = prepare(self.spec, table)
+            if _same(data.outcome, self.outcome) and _same(data.design.values, self.design):
+                return None
+            message = "This spec would not read the sample as it was drawn."
+        except UserError as error:
+            message = f"This spec would refuse the sample: {error}"
+        options = " ".join(f"--set {shlex.quote(setting)}" for setting in self.settings)
+        return f"{message} Estimate it with {options}" if options else message
+
+
+@dataclass(frozen=True)
+class TrueModel:
+    spec: Spec
+    stage: Stage
+    values: dict[str, float]
+    status: int  # of the fit that gave the values
+
+    def population(self) -> Population:
+        """For many samples."""
+        return Population.of(self.spec, self.stage, self.values, self.status)
+
+    def sample(self, seed: int) -> Sample:
+        stage, data = self.stage, self.stage.model.data
+        outcome = stage.outcome(seed)
+        rewritten = stage.rewritten(outcome)
+        rows = rewritten.rows
+        if any(each.startswith(("formula=", "data.define.")) for each in rewritten.settings):
+            inverted = Response(self.spec, stage.table, data).inverted(rows, outcome)
+            rows = rows if inverted is None else inverted
+        rows.attrs["values"] = self.values
+        return Sample(self.spec, rows, data.design.values, outcome, rewritten.settings)
+
+
+def true_model(
+    spec: Spec,
+    frame: pd.DataFrame | None,
+    seed: int,
+    start: Mapping[str, float],
+    fit: Callable[[], tuple[Fittable, Result]],
+) -> TrueModel:
+    """The values are those of `generate.values`, `fix` and `start`; if some lack, the `fit`'s."""
+    generated, status = is_generated(spec) and frame is None, 0
+    stated = spec.generate.values if spec.generate else {}
+    values = {**start, **spec.fix, **stated}
+    staged = None
+    if generated or values:
+        table = generated_table(spec, seed) if generated else read_table(spec, frame)
+        staged = table, _data_to_draw_on(spec, table)
+        model = build_model(spec, staged[1])
+        values = model.parameters.fixed | values | stated_values(spec, model)
+        names = model.parameters.names
+        if not (spec.data.file if generated else Response(spec, *staged).is_present):
+            require_values(spec, names, values)
+    if staged is not None and set(names) <= set(values):
+        announce("Drawing at the values in the spec.")
+    else:
+        fitted, result = fit()
+        values = estimates_of(result) | stated
+        staged = staged if staged and generated else (fitted.table, fitted.model.data)
+        status = result.status
+        announce(f"Drawing at the estimates{', but for generate.values' if stated else ''}.")
+    stage = Stage.of(spec, *staged, values)
+    return TrueModel(
+        spec, stage, {name: values[name] for name in stage.model.parameters.names}, status
+    )
+
+
+def _data_to_draw_on(spec: Spec, table: Table) -> Prepared:
+    """A response is read only for what it lends: a ranking's ties, or a random walk's level."""
+    data = regressors(spec, table)
+    walks = any(term.kind == "rw" for term in parse_formula(spec).series)
+    lends = walks or FAMILIES[spec.model].outcome == "ranking"
+    return prepare(spec, table) if lends and Response(spec, table, data).is_present else data
+
+
+def _same(read: Array, drawn: Array) -> bool:
+    return read.shape == drawn.shape and np.allclose(read, drawn, rtol=1e-9, atol=1e-9)
