@@ -2,6 +2,7 @@
 
 from dataclasses import dataclass, field
 
+from benchmarks.studies.other_data import probits
 from benchmarks.studies.other_data.likelihoods import Solver, grouped, mixed_logit, series
 from benchmarks.studies.other_data.programs import glmer, lmer, local_level, nlme_ovary
 
@@ -28,6 +29,8 @@ LINEAR, LOGIT, PROBIT, POISSON, NEGATIVE_BINOMIAL = (
 VOLATILITY = "stochastic_volatility"
 INTERCEPT = ["Intercept"]
 LONG = {"data": {"person": "id", "situation": "task", "alternative": "alt"}}
+TASKS = {"data": {"situation": "task", "alternative": "alt"}}
+PANEL = {"data": {"person": "id", "period": "t"}}
 CAMERA_TASTES = ["canon", "sony", "nikon", "panasonic", "pixels", "zoom", "video", "swivel", "wifi"]
 
 SERIES = "data.frame(y = c(x), t = seq_along(x))"
@@ -39,6 +42,17 @@ CAMERA = """do.call(rbind, Map(function(p, id) data.frame(id, task = rep(1:16, e
 MARGARINE = """p <- x$choicePrice; p <- p[p$choice <= 4, ]
     data.frame(id = p$hhid, task = seq_len(nrow(p)), alt = rep(1:4, each = nrow(p)),
                choice = c(outer(p$choice, 1:4, "==")) + 0, price = unlist(p[3:6]))"""
+DETERGENT = """b <- c("Tide", "Wisk", "EraPlus", "Surf"); x <- x[x$choice %in% b, ]
+    data.frame(task = seq_len(nrow(x)), alt = rep(b, each = nrow(x)),
+               y = c(outer(x$choice, b, "==")) + 0, price = log(unlist(x[paste0(b, "Price")])))"""
+SPREADS = """p <- x$choicePrice; p <- p[p$choice <= 5, ]
+    data.frame(task = seq_len(nrow(p)), alt = rep(letters[1:5], each = nrow(p)),
+               y = c(outer(p$choice, 1:5, "==")) + 0, price = unlist(p[3:7]))"""
+# Of some columns of ratings, where highest is best.
+RANKS = """r <- x[{}]
+    data.frame(task = seq_len(nrow(r)), alt = rep(names(r), each = nrow(r)), y = -unlist(r), x)"""
+SCOTCH = """s <- x[1:4]
+    data.frame(id = seq_len(nrow(s)), t = rep(names(s), each = nrow(s)), y = unlist(s))"""
 
 TRIALS = {
     "sleepstudy": Trial("lme4::sleepstudy", LINEAR, "Reaction ~ Days + (1 + Days | Subject)", lmer),
@@ -173,5 +187,69 @@ TRIALS = {
             | {"price": "negative_lognormal"},
             "wtp": "price",
         },
+    ),
+    "detergent": Trial(
+        "MNP::detergent",
+        "multinomial_probit",
+        "y ~ price",
+        probits.choices,
+        DETERGENT,
+        TASKS | {"errors": "full"},
+    ),
+    "spreads": Trial(
+        "bayesm::margarine",
+        "multinomial_probit",
+        "y ~ price",
+        probits.choices,
+        SPREADS,
+        TASKS | {"errors": "heteroskedastic"},
+    ),
+    "leaders": Trial(
+        "carData::BEPS",
+        "ranked_probit",
+        "y ~ 1 | Europe + age",
+        probits.choices,
+        RANKS.format('c("Blair", "Hague", "Kennedy")'),
+        TASKS | {"errors": "full"},
+    ),
+    "satisfaction": Trial(
+        "bayesm::customerSat",
+        "ranked_probit",
+        "y ~ 1",
+        probits.choices,
+        RANKS.format("1:4"),
+        TASKS | {"errors": "full"},
+    ),
+    "judges": Trial(
+        "datasets::USJudgeRatings",
+        "ranked_probit",
+        "y ~ 1",
+        probits.choices,
+        RANKS.format("1:5"),
+        TASKS | {"errors": "heteroskedastic"},
+    ),
+    "scotch": Trial(
+        "bayesm::Scotch",
+        "multivariate_probit",
+        "y ~ 0 + t",
+        probits.binary,
+        SCOTCH,
+        PANEL | {"errors": "full"},
+    ),
+    "respiratory_visits": Trial(
+        "geepack::respiratory",
+        "multivariate_probit",
+        "y ~ treat + baseline + age",
+        probits.binary,
+        "transform(x, id = paste(center, id), t = visit, y = outcome)",
+        PANEL | {"errors": "full"},
+    ),
+    "bacteria_weeks": Trial(
+        "MASS::bacteria",
+        "multivariate_probit",
+        "y ~ trt + week",
+        probits.binary,
+        'transform(x, id = ID, t = week, y = +(y == "y"))',
+        PANEL | {"errors": "ar1"},
     ),
 }
