@@ -8,7 +8,7 @@ from msltool.api.output import Out
 from msltool.api.sources import SpecLike
 from msltool.inference.prediction.marginal import average_effects
 from msltool.inference.prediction.population import Population
-from msltool.inference.prediction.uncertainty import check_level
+from msltool.inference.significance import check_level
 from msltool.results.effects import Effects
 from msltool.threads import use_threads
 

@@ -15,7 +15,7 @@ from msltool.errors import UserError
 from msltool.inference.prediction.integration import check_draws
 from msltool.inference.prediction.population import Population
 from msltool.inference.prediction.rows import predict_rows
-from msltool.inference.prediction.uncertainty import check_level
+from msltool.inference.significance import check_level
 from msltool.progress import step
 from msltool.results.prediction import Prediction
 from msltool.results.result import Result

@@ -4,23 +4,27 @@ On outcomes drawn from the model the exact score has mean zero. What the simulat
 instead, on the fit's own draws, is the bias.
 """
 
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
 
 from msltool import progress
+from msltool.data.arrays import GroupedData
 from msltool.errors import Notice, UserError
 from msltool.estimators.assemble import number
 from msltool.estimators.catalogue import require_maximum
 from msltool.estimators.climb import Optimum
 from msltool.estimators.curvature import outer_product, whitener
+from msltool.estimators.msl import solve
 from msltool.estimators.objective import Problem
-from msltool.estimators.restore import estimates_of
-from msltool.inference.peak import optimum_of
+from msltool.inference.peak import optimum_of, point_of
+from msltool.inference.samplers import automatic, finer
 from msltool.inference.significance import chi_square
 from msltool.models.base import Model
 from msltool.results.hypotheses import BiasTest, ParameterBias
 from msltool.results.result import Result
+from msltool.simulators.sampler import Sampler
 from msltool.types import Floats
 
 REPLICATIONS = 400  # the bias is then known to 0.05 standard errors, the default tolerance
@@ -43,19 +47,17 @@ def bias_test(model: Model[Any], result: Result, replications: int = REPLICATION
     validate_bias_test(model, replications)
     optimum, parameters = optimum_of(model, result), model.parameters
     active, problem = optimum.active, optimum.objective.problem
-    internal = np.where(active, parameters.internal(estimates_of(result)), optimum.internal)
+    internal = np.where(active, point_of(model, result)[0], optimum.internal)
     df = int(active.sum())
     if problem.method(optimum.sampler).rule == "exact":
-        mean, variance, count = np.zeros(df), np.zeros((df, df)), 0
+        mean, (variance, square), count = np.zeros(df), np.zeros((2, df, df)), 0
         notices = [Notice("no_simulation", "This likelihood is exact: there is no bias to find.")]
     else:
-        mean, variance, count = _mean_score(optimum, internal, replications)
+        mean, variance, square, count = _mean_score(optimum, internal, replications)
         message = f"The model refused {replications - count} of the samples; they are left out."
         notices = [Notice("samples_refused", message)] if count < replications else []
 
-    statistic = float(np.sum((mean @ whitener(variance)) ** 2)) if count else 0.0
-    # The spread of a noncentral chi-square: other outcomes would move the statistic this much.
-    error = np.sqrt(2 * df + 4 * max(statistic - df, 0)) if count else 0.0
+    statistic, error = _statistic(mean, variance, square) if count else (0.0, 0.0)
     axes, shift = whitener(optimum.information), np.zeros(len(active))
     shift[active] = axes @ (mean @ axes)
     moves = parameters.reported_jacobian(internal)[:, active] @ axes @ axes.T
@@ -77,32 +79,62 @@ def bias_test(model: Model[Any], result: Result, replications: int = REPLICATION
     )
 
 
-def _mean_score(optimum: Optimum, internal: Floats, samples: int) -> tuple[Floats, Floats, int]:
-    """The mean of the total score, that mean's variance, and the samples behind them."""
+def _statistic(mean: Floats, variance: Floats, square: Floats) -> tuple[float, float]:
+    """With the spread that other outcomes would give it, as a noncentral chi-square.
+
+    The scores' spread is taken about zero. About their own mean, few samples of few units would
+    reject twice too often.
+    """
+    axes = whitener(square)
+    sizes, shares = mean @ axes, axes.T @ variance @ axes
+    noise, signal = float(np.sum(shares**2)), float(sizes @ shares @ sizes)
+    return float(sizes @ sizes), np.sqrt(2 * noise + 4 * max(signal - noise, 0))
+
+
+def _mean_score(
+    optimum: Optimum, internal: Floats, samples: int
+) -> tuple[Floats, Floats, Floats, int]:
+    """The total score's mean; that mean's variance, and its square about zero; the samples used."""
     problem, active = optimum.objective.problem, optimum.active
     model, natural = problem.model, problem.parameters.natural(internal)
-    rng = np.random.default_rng([optimum.sampler.seed, _STREAM])
-    sums, squares = np.zeros((len(problem.units), active.sum())), np.zeros((active.sum(),) * 2)
-    count = 0
-    for sample in range(samples):
-        progress.step(f"Scoring simulated sample {sample + 1} of {samples}")
+    rng, exact = np.random.default_rng([optimum.sampler.seed, _STREAM]), _exact_sampler(optimum)
+    sums, squared = np.zeros((len(problem.units), active.sum())), problem.weights**2
+    count, (squares, whole) = 0, np.zeros((2, active.sum(), active.sum()))
+    for sample in range(1, samples + 1):
+        progress.step(f"Scoring simulated sample {sample} of {samples}")
         try:
-            twin = model.with_outcomes(model.draw_outcomes(natural, rng))
+            twin = Problem(model.with_outcomes(model.draw_outcomes(natural, rng)))
         except UserError:  # such as a series that came out constant
             continue
-        point = Problem(twin).objective(optimum.sampler, internal)(internal)
-        if np.isfinite(point.value):
-            scores = point.scores[:, active]
-            sums, squares = sums + scores, squares + outer_product(scores, problem.weights**2)
-            count += 1
+        samplers = (
+            [optimum.sampler, replace(exact, replicate=sample)] if exact else [optimum.sampler]
+        )
+        own, *others = points = [twin.objective(one, internal)(internal) for one in samplers]
+        if all(np.isfinite(point.value) for point in points):
+            scores = (own.scores - sum(other.scores for other in others))[:, active]
+            sums, squares = sums + scores, squares + outer_product(scores, squared)
+            whole, count = whole + outer_product(own.scores[:, active], squared), count + 1
     if count < max(2, samples / 2):
         raise UserError(
             f"The likelihood could be evaluated on only {count} of {samples} samples drawn at the "
             "estimates. Use choose-r, which measures the bias on the observed outcomes."
         )
     # Units are independent, so each one's own spread counts towards the total's.
-    variance = (squares - outer_product(sums, problem.weights**2) / count) / (count - 1)
-    return problem.weights @ sums / count, variance / count, count
+    variance = (squares - outer_product(sums, squared) / count) / (count - 1)
+    return problem.weights @ sums / count, variance / count, whole / count**2, count
+
+
+def _exact_sampler(optimum: Optimum) -> Sampler | None:
+    """One whose score is to be taken off, where the exact score's mean is not zero.
+
+    That is so for a random walk: its first value has a flat density, but is drawn at one value.
+    """
+    problem = optimum.objective.problem
+    data = problem.model.data
+    if not isinstance(data, GroupedData) or all(term.kind != "rw" for term in data.series):
+        return None
+    exact = solve(problem, automatic(problem.model.spec.simulation), optimum)
+    return finer(problem, exact.optimum.sampler, 2)
 
 
 def _rows(result: Result, corrected: Floats, errors: Floats) -> tuple[ParameterBias, ...]:

@@ -13,10 +13,9 @@ from msltool.estimators.catalogue import estimator_of, require_maximum
 from msltool.estimators.fit import fit
 from msltool.estimators.msl import Solution, solve
 from msltool.estimators.objective import Problem
-from msltool.estimators.options import allowed_methods
-from msltool.estimators.planning import draws_needed, next_sampler, power_of_two
+from msltool.estimators.planning import draws_needed, power_of_two
 from msltool.inference.ladder import Ladder, rank_samplers
-from msltool.inference.peak import automatic
+from msltool.inference.samplers import next_rung, unsized
 from msltool.models.base import Model
 from msltool.models.registry import build_model
 from msltool.results.draws import DrawsChoice, MeasuredRung
@@ -34,10 +33,8 @@ def choose_draws(
     estimator = estimator_of(model.spec)
     if estimator.bayesian:
         require_maximum(model.spec, "choose-r")
-    problem, (settings, notices) = Problem(model), _open_settings(model)
-    settings = settings.model_copy(
-        update={"tolerance": tolerance or model.spec.simulation.tolerance}
-    )
+    problem, stated = Problem(model), model.spec.simulation
+    settings = unsized(model).model_copy(update={"tolerance": tolerance or stated.tolerance})
     if not estimator.maximises:
         return _by_own_ladder(model, settings, compare)
     began = time.perf_counter()
@@ -53,6 +50,13 @@ def choose_draws(
             check, seconds = _checked(problem, settings, sampler)
         rungs = ladder.about(check.optimum.sampler, _SHOWN_BELOW)
     sampler, met = check.optimum.sampler, _meets(check, settings)
+    notices = [] if met else _why(check, settings)
+    if settings.method != stated.method:
+        message = (
+            f"No number of draws makes {stated.method} exact, so these figures are for the method "
+            "that `auto` takes."
+        )
+        notices.insert(0, Notice("approximation", message))
     return DrawsChoice(
         draws=sampler.draws,
         nodes=sampler.nodes,
@@ -65,7 +69,7 @@ def choose_draws(
         simulation=_spec_keys(problem, sampler, settings),
         samplers=rank_samplers(ladder, sampler) if compare and method.rule != "exact" else (),
         status=0 if met else 3,
-        warnings=(*model.data.source.notices, *notices, *([] if met else _why(check, settings))),
+        warnings=(*model.data.source.notices, *notices),
     )
 
 
@@ -92,18 +96,6 @@ def _by_own_ladder(model: Model[Any], settings: SimulationSpec, compare: bool) -
     )
 
 
-def _open_settings(model: Model[Any]) -> tuple[SimulationSpec, list[Notice]]:
-    stated = model.spec.simulation
-    settings = stated.model_copy(update={"draws": "auto", "nodes": "auto"})
-    if all(method.consistent for method in allowed_methods(model, settings)):
-        return settings, []
-    message = (
-        f"No number of draws makes {stated.method} exact, so these figures are for the method "
-        "that `auto` takes."
-    )
-    return automatic(stated), [Notice("approximation", message)]
-
-
 def _meets(solution: Solution, settings: SimulationSpec) -> bool:
     found = solution.assessment
     return solution.sound and found.error <= settings.tolerance and not found.degenerate
@@ -119,9 +111,7 @@ def _checked(
         stated = SimulationSpec(**_spec_keys(problem, sampler, settings), seed=settings.seed)
         found = solve(problem, stated)
         seconds = time.perf_counter() - began
-        most = min(settings.max_draws, 2 * sampler.draws) if sampler.nodes is None else None
-        limited = settings.model_copy(update={"max_draws": most or settings.max_draws})
-        larger = next_sampler([found.assessment], problem.method(sampler), limited)
+        larger = next_rung(problem, found.assessment, settings)
         if _meets(found, settings) or larger is None:
             return found, seconds
         sampler = larger

@@ -1,9 +1,9 @@
 """The measurements that a report makes on a fit."""
 
-import math
 from typing import Any
 
 import numpy as np
+from scipy.special import ndtr
 
 from msltool.estimators.assemble import number
 from msltool.estimators.assessment import Assessor
@@ -12,12 +12,14 @@ from msltool.estimators.restore import natural_of
 from msltool.inference.ladder import Ladder
 from msltool.inference.peak import optimum_of
 from msltool.models.base import Model
+from msltool.models.prediction.tastes import Tastes
 from msltool.results.publishing.evidence import Density, Evidence
 from msltool.results.result import Result, Rung
 
 _SHOWN_BELOW = 16  # the ladder reaches down to this fraction of the fit's points
 _NORMALS = np.linspace(-3.2, 3.2, 257)
-_LONG_TAIL = 1.7  # a lognormal is cut at this normal, lest its tail flatten the picture
+# A lognormal with a wider spread is cut at this normal, lest its tail flatten the picture.
+_WIDE, _LONG_TAIL = 0.6, 1.7
 
 
 def gather_evidence(model: Model[Any], result: Result) -> Evidence:
@@ -37,26 +39,19 @@ def gather_evidence(model: Model[Any], result: Result) -> Evidence:
 
 
 def _densities(model: Model[Any], result: Result) -> tuple[Density, ...]:
-    tastes = (
-        model.outcome_predictor().tastes(natural_of(model, result)) if model.spec.random else None
-    )
-    if tastes is None:
+    tastes = model.spec.random and model.outcome_predictor().tastes(natural_of(model, result))
+    if not tastes:
         return ()
-    found = []
-    for k in (k for k in tastes.random if tastes.spreads[k] > 0):
-        z = (
-            _NORMALS[_NORMALS < _LONG_TAIL]
-            if tastes.is_lognormal(k) and tastes.spreads[k] > 0.6
-            else _NORMALS
-        )
-        values = tastes.values(np.outer(tastes.factor[k] / tastes.spreads[k], z), np.array([k]))[0]
-        below = np.array([math.erfc(-point / math.sqrt(2)) / 2 for point in z])
-        moving = np.diff(values) != 0
-        if tastes.kinds[k] == "censored_normal":
-            moving &= values[:-1] > 0
-        heights = np.diff(below)[moving] / abs(np.diff(values)[moving])
-        middles = (values[:-1] + values[1:])[moving] / 2
-        censored = math.erfc(tastes.means[k] / tastes.spreads[k] / math.sqrt(2)) / 2
-        at_zero = censored if tastes.kinds[k] == "censored_normal" else 0.0
-        found.append(Density(model.data.design.names[k], middles, heights, at_zero))
-    return tuple(found)
+    names = model.data.design.names
+    return tuple(_density(tastes, k, names[k]) for k in tastes.random if tastes.spreads[k] > 0)
+
+
+def _density(tastes: Tastes, k: int, name: str) -> Density:
+    spread, censored = tastes.spreads[k], tastes.kinds[k] == "censored_normal"
+    skewed = tastes.is_lognormal(k) and spread > _WIDE
+    z = _NORMALS[_NORMALS < _LONG_TAIL] if skewed else _NORMALS
+    values = tastes.values(np.outer(tastes.factor[k] / spread, z), np.array([k]))[0]
+    moving = values[:-1] > 0 if censored else np.diff(values) != 0
+    heights = np.diff(ndtr(z))[moving] / abs(np.diff(values)[moving])
+    at_zero = float(ndtr(-tastes.means[k] / spread)) if censored else 0.0
+    return Density(name, (values[:-1] + values[1:])[moving] / 2, heights, at_zero)

@@ -6,47 +6,21 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from msltool import progress
-from msltool.estimators.assessment import finer_nodes, with_nodes
 from msltool.estimators.climb import Optimum, climb
 from msltool.estimators.curvature import whitener
-from msltool.estimators.objective import Point, Problem
-from msltool.estimators.options import nodes_within, with_draws
-from msltool.estimators.planning import power_of_two
+from msltool.estimators.objective import Point
 from msltool.estimators.replicates import pool, replicate_count
 from msltool.inference.peak import NEAR_ENOUGH
+from msltool.inference.samplers import finer, replicas
 from msltool.simulators.sampler import Sampler
 from msltool.types import Floats
 
-_FIRST_REPLICATE = 3000  # numbered apart from those that judged the fit
 _MOST_WORK = 1e10  # observations times draws, about a minute
 _NEWTON_ERROR = 0.2  # the share of a Newton step's gain that a noisy Hessian may misjudge
 _LONGEST_STEP = 3.0  # standard errors: beyond it the fit is no maximum, and the gain a guess
 _RATE = 0.6  # a cautious power for the fall of the error with the draws
 _LONGEST_LEAP = 16
 _CLIMB_DRAWS = 4  # times those of the evaluation, for an optimum that was too far from the exact
-
-
-def finer(problem: Problem, sampler: Sampler, factor: float, work: float = np.inf) -> Sampler:
-    """The next rule, or `factor` times the draws, as far as `max_draws` and `work` allow."""
-    method, most = problem.method(sampler), problem.model.spec.simulation.max_draws
-    most = int(min(most, work / problem.model.n_observations))
-    if sampler.nodes is not None:
-        nodes = min(finer_nodes(method, sampler.nodes), nodes_within(method, most))
-        return with_nodes(sampler, method, max(min(nodes, method.max_nodes), sampler.nodes))
-    if method.rule != "draws":
-        return sampler
-    draws = min(power_of_two(factor * sampler.draws), power_of_two(most + 1) // 2)
-    return with_draws(sampler, method, max(draws, sampler.draws))
-
-
-def replicas(problem: Problem, sampler: Sampler, count: int) -> list[Sampler]:
-    """Samplers whose disagreement shows the error: independent draws, or a rule and a coarser."""
-    method = problem.method(sampler)
-    if method.rule == "draws":
-        return [replace(sampler, replicate=_FIRST_REPLICATE + k) for k in range(count)]
-    if sampler.nodes is None:
-        return [sampler]
-    return [sampler, with_nodes(sampler, method, max(2 * sampler.nodes // 3, 1))]
 
 
 @dataclass(frozen=True)

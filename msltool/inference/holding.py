@@ -9,8 +9,7 @@ import numpy as np
 from msltool.estimators.climb import Optimum, climb
 from msltool.estimators.curvature import whitener
 from msltool.estimators.objective import Objective, Point, Problem
-from msltool.inference.nesting.embedding import values_of
-from msltool.inference.peak import NEAR_ENOUGH
+from msltool.inference.peak import NEAR_ENOUGH, values_of
 from msltool.models.parameters import ParameterMap
 from msltool.simulators.sampler import Sampler
 from msltool.types import Floats
@@ -38,18 +37,15 @@ class Holder(ABC):
     def __init__(self, top: Optimum, name: str, side: int) -> None:
         self.top, self.name, self.side = top, name, side
         self.model, parameters = top.objective.problem.model, top.objective.problem.parameters
-        self.slot, self.estimates = (
-            parameters.names.index(name),
-            values_of(parameters, top.internal),
-        )
+        self.slot = parameters.names.index(name)
+        self.estimates = values_of(parameters, top.internal)
         self.limit = parameters.limits(name)[side > 0]
         self.room = abs(self.limit - self.estimates[name])
 
         at_start = parameters.reported_jacobian(parameters.internal(self.model.start()))
         self.typical = float(np.nan_to_num(np.linalg.norm(at_start[self.slot]), nan=1.0))
-        moves = parameters.reported_jacobian(top.internal)[:, top.active] @ whitener(
-            top.information
-        )
+        slopes = parameters.reported_jacobian(top.internal)[:, top.active]
+        moves = slopes @ whitener(top.information)
         error = float(np.linalg.norm(moves[self.slot]))
         regular = top.active[self.slot] and 0 < error < self.typical
         self.std_error = error if regular else _IRREGULAR_ERROR * self.typical

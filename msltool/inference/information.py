@@ -8,7 +8,7 @@ import numpy as np
 from msltool.estimators.curvature import first_guess, observed_information
 from msltool.estimators.objective import Point, Problem
 from msltool.estimators.replicates import pool
-from msltool.inference.heights import finer, replicas
+from msltool.inference.samplers import finer, replicas
 from msltool.simulators.sampler import Sampler
 from msltool.types import Bools, Floats
 

@@ -8,10 +8,11 @@ import numpy as np
 
 from msltool import progress
 from msltool.errors import UserError
-from msltool.estimators.assessment import Assessment, Assessor, with_nodes
-from msltool.estimators.options import allowed_methods, with_draws
-from msltool.estimators.planning import choose_plan, draws_needed, next_sampler, power_of_two
+from msltool.estimators.assessment import Assessment, Assessor
+from msltool.estimators.options import allowed_methods
+from msltool.estimators.planning import choose_plan, draws_needed, power_of_two
 from msltool.estimators.replicates import replicate_count
+from msltool.inference.samplers import automatic, coarser, next_rung
 from msltool.results.draws import RankedSampler
 from msltool.simulators.sampler import Sampler
 from msltool.spec.schema import SimulationSpec
@@ -46,18 +47,11 @@ class Ladder:
         return found.error <= margin * self.settings.tolerance and not found.degenerate
 
     def below(self, sampler: Sampler) -> Sampler | None:
-        method = self.problem.method(sampler)
-        if sampler.nodes is not None:
-            smaller = with_nodes(sampler, method, max(2 * sampler.nodes // 3, 1))
-        else:
-            smaller = with_draws(sampler, method, sampler.draws // 2)
+        smaller = coarser(self.problem, sampler)
         return smaller if smaller.draws < sampler.draws else None
 
     def above(self, sampler: Sampler) -> Sampler | None:
-        most = self.settings.max_draws
-        most = min(most, 2 * sampler.draws) if sampler.nodes is None else most
-        limited = self.settings.model_copy(update={"max_draws": most})
-        return next_sampler([self.at(sampler)], self.problem.method(sampler), limited)
+        return next_rung(self.problem, self.at(sampler), self.settings)
 
     def fewest(self, sampler: Sampler) -> Sampler:
         """From about enough points to the fewest that will do, or the most that are allowed."""
@@ -93,7 +87,7 @@ class Ladder:
 def rank_samplers(ladder: Ladder, chosen: Sampler) -> tuple[RankedSampler, ...]:
     """Every method that can be exact, and the chosen one on every sequence, fastest first."""
     problem, stated = ladder.problem, ladder.settings
-    base = SimulationSpec(seed=stated.seed, tolerance=stated.tolerance, max_draws=stated.max_draws)
+    base = automatic(stated).model_copy(update={"tolerance": stated.tolerance})
     method = problem.method(chosen)
     bound = _HOPELESS * (method.overhead + method.cost * max(chosen.draws, _RIVAL_START))
     rivals = [chosen]

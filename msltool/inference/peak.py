@@ -3,6 +3,8 @@
 from dataclasses import dataclass
 from typing import Any
 
+import numpy as np
+
 from msltool import progress
 from msltool.errors import Notice
 from msltool.estimators.climb import Optimum, climb
@@ -10,9 +12,13 @@ from msltool.estimators.identification import identify
 from msltool.estimators.msl import solve
 from msltool.estimators.objective import Problem
 from msltool.estimators.restore import estimates_of, sampler_of
+from msltool.inference.samplers import automatic
 from msltool.models.base import Model
+from msltool.models.parameters import ParameterMap
 from msltool.results.result import Result
-from msltool.spec.schema import SimulationSpec
+from msltool.types import Bools, Floats
+
+Values = dict[str, float]  # on the reported scale, by name
 
 NEAR_ENOUGH = 0.01  # standard errors from a maximum, which lose it 0.00005 in log-likelihood
 _SHARP = 0.15  # standard errors: from here one Newton step reaches the exact maximum
@@ -35,15 +41,19 @@ class Peak:
     notices: tuple[Notice, ...] = ()
 
 
+def point_of(model: Model[Any], result: Result) -> tuple[Floats, Bools]:
+    """The estimates as an internal vector, and the slots neither fixed nor on a boundary."""
+    pinned = np.array([parameter.boundary for parameter in result.parameters])
+    return model.parameters.internal(estimates_of(result)), model.parameters.free & ~pinned
+
+
+def values_of(parameters: ParameterMap, internal: Floats) -> Values:
+    return dict(zip(parameters.names, parameters.reported(internal).tolist(), strict=True))
+
+
 def optimum_of(model: Model[Any], result: Result) -> Optimum:
     """The maximum on the result's own points."""
-    internal = model.parameters.internal(estimates_of(result))
-    return climb(Problem(model), sampler_of(result), internal, NEAR_ENOUGH)
-
-
-def automatic(settings: SimulationSpec) -> SimulationSpec:
-    """Settings that leave the sampler to `auto`."""
-    return SimulationSpec(seed=settings.seed, max_draws=settings.max_draws)
+    return climb(Problem(model), sampler_of(result), point_of(model, result)[0], NEAR_ENOUGH)
 
 
 def peak_of(model: Model[Any], result: Result) -> Peak:

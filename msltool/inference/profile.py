@@ -1,7 +1,6 @@
 """Likelihood-ratio intervals: where the best fit with one parameter held has fallen far enough."""
 
 from collections.abc import Sequence
-from statistics import NormalDist
 from typing import Any
 
 import numpy as np
@@ -10,10 +9,11 @@ from msltool import progress
 from msltool.errors import Notice, UserError, did_you_mean
 from msltool.estimators.assemble import number
 from msltool.estimators.catalogue import require_maximum
+from msltool.estimators.restore import estimates_of
 from msltool.inference.heights import Summit
-from msltool.inference.peak import peak_of
+from msltool.inference.peak import peak_of, values_of
 from msltool.inference.profile_search import End, EndSearch
-from msltool.inference.significance import dependence_notices
+from msltool.inference.significance import check_level, critical_z, dependence_notices
 from msltool.models.base import Model
 from msltool.results.intervals import Interval, Profile
 from msltool.results.result import Result
@@ -24,8 +24,7 @@ _HIGHER = 0.05  # in log-likelihood, beyond what a new anchor for the draws can 
 def profiled_names(model: Model[Any], names: Sequence[str], level: float) -> list[str]:
     """The parameters to profile, all free ones by default; refuses what cannot be done."""
     require_maximum(model.spec, "profile")
-    if not 0 < level < 1:
-        raise UserError(f"level: {level:g} is not between 0 and 1. For 95%, give 0.95.")
+    check_level(level)
     parameters = model.parameters
     chosen = list(dict.fromkeys(n if n in parameters.names else n.strip("`") for n in names))
     for name in chosen:
@@ -42,11 +41,10 @@ def profile_intervals(
     model: Model[Any], result: Result, names: Sequence[str] = (), level: float = 0.95
 ) -> Profile:
     names, peak = profiled_names(model, names, level), peak_of(model, result)
-    summit, critical = Summit(peak.optimum), -NormalDist().inv_cdf((1 - level) / 2)
-    reported = model.parameters.reported(peak.optimum.internal)
-    estimates = dict(zip(model.parameters.names, reported, strict=True))
-    if not any(notice.code == "refitted" for notice in peak.notices):
-        estimates = {parameter.name: parameter.estimate for parameter in result.parameters}
+    summit, critical = Summit(peak.optimum), critical_z(level)
+    estimates = estimates_of(result)
+    if any(notice.code == "refitted" for notice in peak.notices):
+        estimates = values_of(model.parameters, peak.optimum.internal)
 
     intervals, notices = [], []
     for name in names:

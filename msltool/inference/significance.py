@@ -2,9 +2,10 @@
 
 from collections.abc import Mapping
 from dataclasses import dataclass
+from statistics import NormalDist
 from typing import Any, Literal
 
-from msltool.errors import Notice
+from msltool.errors import Notice, UserError
 from msltool.estimators.assemble import number
 from msltool.models.base import Model
 
@@ -51,6 +52,16 @@ class Null:
 
 def chi_square(df: int) -> Null:
     return Null({df: 1.0})
+
+
+def check_level(level: float) -> None:
+    if not 0 < level < 1:
+        raise UserError(f"level: {level:g} is not between 0 and 1. For 95%, give 0.95.")
+
+
+def critical_z(level: float) -> float:
+    """The standard errors to either side that an interval of this level spans."""
+    return -NormalDist().inv_cdf((1 - level) / 2)
 
 
 def dependence_notices(model: Model[Any], remedy: str) -> list[Notice]:

@@ -11,9 +11,10 @@ from msltool.errors import Notice, UserError
 from msltool.estimators.assemble import number
 from msltool.estimators.covariance import sampling_covariance
 from msltool.estimators.objective import Problem
-from msltool.estimators.restore import estimates_of, sampler_of
+from msltool.estimators.restore import sampler_of
 from msltool.inference.equations import Equations
 from msltool.inference.information import FINER_DRAWS, jackknife_error, measure_information
+from msltool.inference.peak import point_of
 from msltool.inference.significance import chi_square
 from msltool.models.base import Model
 from msltool.results.hypotheses import Equation, HypothesisTest
@@ -67,14 +68,14 @@ def sharpened(model: Model[Any], result: Result) -> Estimates:
         return plain
 
     progress.step("Evaluating the covariance on more draws")
-    internal = model.parameters.internal(estimates_of(result))
-    active = model.parameters.free & ~np.array([p.boundary for p in result.parameters])
+    internal, active = point_of(model, result)
     found = measure_information(problem, sampler, internal, active, _REPLICATES, FINER_DRAWS)
     if not all(each.definite for each in found):
         return plain
     jacobian = model.parameters.reported_jacobian(internal)[:, active]
+    unknown = 0 * stored  # NaN where the fit has no covariance
     whole, *others = (
-        jacobian @ sampling_covariance(problem, each.matrix, each.scores) @ jacobian.T + 0 * stored
+        jacobian @ sampling_covariance(problem, each.matrix, each.scores) @ jacobian.T + unknown
         for each in found
     )
     return Estimates(values, whole, mean_square, others, found[0].draws)

@@ -1,6 +1,7 @@
 """`choose-r` and `test-bias` against the exact maximum, found by brute force."""
 
 import numpy as np
+import pandas as pd
 import pytest
 from inference_samples import brute_derivatives, brute_maximum, logit, panel
 
@@ -8,8 +9,10 @@ import msltool
 from msltool import UserError
 from msltool.api.fits import load_prepared
 from msltool.estimators.climb import climb
+from msltool.estimators.fit import fit
 from msltool.estimators.objective import Problem
 from msltool.estimators.starts import first_start
+from msltool.inference import bias
 from msltool.simulators.sampler import Sampler
 
 WIDE = logit("y ~ x + z + (1 | g)")
@@ -70,6 +73,32 @@ def test_a_biased_sampler_is_rejected_and_corrected(distance):
     after = distance([row.corrected for row in test.parameters])
     assert test.p_value < 1e-6
     assert np.linalg.norm(after) < np.linalg.norm(before)
+
+
+def test_the_bias_test_keeps_its_level_with_few_scores_to_go_by(monkeypatch):
+    """Two samples of 60 groups. Against the spread about their mean, 9% are rejected."""
+    model = load_prepared(WIDE, panel()).model
+    result, p_values = fit(model), []
+    optimum = bias.optimum_of(model, result)
+    monkeypatch.setattr(bias, "optimum_of", lambda *_: optimum)
+    for stream in range(500):
+        monkeypatch.setattr(bias, "_STREAM", stream)
+        p_values.append(bias.bias_test(model, result, 2).p_value)
+    assert np.mean(np.array(p_values) < 0.05) < 0.05 + 3 * (0.05 * 0.95 / 500) ** 0.5
+
+
+def test_the_level_of_a_random_walk_is_not_taken_for_a_bias():
+    """The exact score's own mean is over 0.1 standard errors here."""
+    rng = np.random.default_rng(0)
+    walk = 0.4 * rng.standard_normal((30, 6)).cumsum(axis=1).ravel()
+    frame = pd.DataFrame({"g": np.repeat(range(30), 6), "t": [*range(6)] * 30})
+    frame["y"] = rng.poisson(np.exp(1.5 + walk))
+    spec = {"model": "random_effects_poisson", "formula": "y ~ rw(t | g)"}
+    exact = msltool.estimate(spec, frame)
+    assert abs(msltool.test_bias(exact, replications=30).frame.bias_in_std_errors.item()) < 0.01
+    rough = msltool.test_bias(spec, frame, replications=30, settings=["simulation.method=laplace"])
+    (before,), best = rough.parameters, exact.parameters[0].estimate
+    assert abs(before.corrected - best) < abs(before.estimate - best) / 2
 
 
 def test_an_accurate_fit_has_no_bias_beyond_its_monte_carlo_error():

@@ -16,11 +16,10 @@ from msltool.inference.nesting.fingerprints import (
     rounding,
     size_of,
 )
+from msltool.inference.peak import Values, values_of
 from msltool.models.base import Model
 from msltool.models.parameters import ParameterMap
 from msltool.types import Floats
-
-Values = dict[str, float]  # on the reported scale, by name
 
 _POINTS = 3  # so that no parameter looks constant by chance
 _JITTER = 0.15, 0.35  # on the internal scale: clear of whatever is special about the estimate
@@ -78,10 +77,6 @@ def match_at(embedding: Embedding, point: Values) -> Match:
     """The unrestricted values for another restricted point near the estimate."""
     known = embedding.estimate
     return _match(embedding.fingerprints, point, known, known.noise > 0)
-
-
-def values_of(parameters: ParameterMap, internal: Floats) -> Values:
-    return dict(zip(parameters.names, parameters.reported(internal).tolist(), strict=True))
 
 
 def _scattered(parameters: ParameterMap, estimate: Values, rng: np.random.Generator) -> Values:

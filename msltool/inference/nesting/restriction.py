@@ -6,8 +6,9 @@ from typing import Any
 
 import numpy as np
 
-from msltool.inference.nesting.embedding import Embedding, Values
+from msltool.inference.nesting.embedding import Embedding
 from msltool.inference.nesting.fingerprints import UNRESTRICTED
+from msltool.inference.peak import Values
 from msltool.inference.significance import Null, chi_square
 from msltool.models.base import Model
 from msltool.spec.models import FAMILIES

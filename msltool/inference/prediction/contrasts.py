@@ -85,32 +85,26 @@ def is_attribute(population: Population, lever: Lever) -> bool:
 
 def by_alternative(data: ChoiceData, whole: Contrast) -> Iterator[Contrast]:
     """The same change in one alternative at a time. A row's regressors depend on that row alone."""
-    start, moved = (
-        data.situation_start,
-        (whole.high.design.values != whole.low.design.values).any(axis=1),
-    )
+    start, values = data.situation_start, data.design.values
+    moved = (whole.high.design.values != whole.low.design.values).any(axis=1)
+
+    def spread(figures: Array, own: Bools) -> Array:
+        """Each situation's figure in the rows `own`, on all its rows."""
+        return np.repeat(np.add.reduceat(np.where(own, figures, 0), start[:-1]), np.diff(start))
+
+    def changed(side: Prepared, own: Bools) -> ChoiceData:
+        mixed = np.where(own[:, None], side.design.values, values)
+        return replace(data, design=replace(data.design, values=mixed))
+
     for at, name in enumerate(data.alternatives):
         own = data.alternative == at
-
-        def spread(values: Array, own: Bools = own) -> Array:
-            return np.repeat(np.add.reduceat(np.where(own, values, 0), start[:-1]), np.diff(start))
-
         if not moved[own].any():
             continue
-        low, high = (
-            replace(
-                data,
-                design=replace(
-                    data.design,
-                    values=np.where(own[:, None], side.design.values, data.design.values),
-                ),
-            )
-            for side in (whole.low, whole.high)
-        )
-        part = replace(whole, low=low, high=high, of=name, reached=spread(own) > 0)
+        low, high = changed(whole.low, own), changed(whole.high, own)
+        part = replace(whole, low=low, high=high, of=name, reached=spread(own, own) > 0)
         if whole.width is not None and whole.x is not None:
-            width = spread(whole.width)
-            part = replace(part, width=np.where(width > 0, width, 1.0), x=spread(whole.x))
+            width = spread(whole.width, own)
+            part = replace(part, width=np.where(width > 0, width, 1.0), x=spread(whole.x, own))
         yield part
 
 

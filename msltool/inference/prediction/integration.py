@@ -7,7 +7,7 @@ from typing import Any
 
 import numpy as np
 
-from msltool.errors import UserError
+from msltool.errors import require_whole
 from msltool.inference.prediction.uncertainty import Figures, Uncertainty
 from msltool.kernels.lanes import WIDTH
 from msltool.models.base import Model
@@ -15,7 +15,7 @@ from msltool.models.prediction.base import Predict, Predictor
 from msltool.models.prediction.points import Draws
 from msltool.types import Floats
 
-MOST_DRAWS = 2**20
+_MOST_DRAWS = 2**20
 # Errors of a row, as a share of the predictions' root mean square.
 _EXACT = 1e-9  # worth having wherever fewer points than usual reach it
 _SMOOTH = 1e-5  # small enough that a difference of two predictions needs no other points
@@ -126,5 +126,5 @@ class Integration:
 
 
 def check_draws(count: int | None) -> None:
-    if count is not None and not 1 <= count <= MOST_DRAWS:
-        raise UserError(f"draws: {count:,} is out of range. Give from 1 to {MOST_DRAWS:,}.")
+    if count is not None:
+        require_whole("draws", count, 1, _MOST_DRAWS)

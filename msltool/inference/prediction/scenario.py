@@ -6,7 +6,7 @@ from dataclasses import replace
 
 from msltool.data.arrays import ChoiceData
 from msltool.data.labels import folded, positions
-from msltool.data.load import prepare_new, variables
+from msltool.data.load import Prepared, prepare_new, variables
 from msltool.data.screening import selected
 from msltool.data.wide import attribute_columns
 from msltool.data.wording import quoted
@@ -41,8 +41,8 @@ def before_and_after(
     return population, replace(population, data=after)
 
 
-def _cases(data: object) -> int:
-    return len(data.situation_labels if isinstance(data, ChoiceData) else data.lines)  # type: ignore[attr-defined]
+def _cases(data: Prepared) -> int:
+    return len(data.situation_labels if isinstance(data, ChoiceData) else data.lines)
 
 
 def _changes(population: Population, scenario: Sequence[str]) -> dict[str, str]:

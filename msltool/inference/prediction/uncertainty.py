@@ -1,14 +1,14 @@
 """The delta method, by differences along the axes of the estimates' covariance."""
 
 from collections.abc import Callable
-from statistics import NormalDist
 from typing import Any, NamedTuple
 
 import numpy as np
 
 from msltool.errors import Notice, UserError
 from msltool.estimators.assemble import number
-from msltool.estimators.restore import estimates_of
+from msltool.inference.peak import point_of
+from msltool.inference.significance import critical_z
 from msltool.models.base import Model
 from msltool.results.result import Result
 from msltool.types import Floats
@@ -28,12 +28,11 @@ class Uncertainty:
     """A fit's natural parameters. Fixed ones, and those on a boundary, are taken as known."""
 
     def __init__(self, model: Model[Any], result: Result, level: float) -> None:
-        parameters, self.level = model.parameters, level
-        internal = parameters.internal(estimates_of(result))
+        parameters, self._critical = model.parameters, critical_z(level)
+        internal, active = point_of(model, result)
         self.natural = parameters.natural(internal)
         if not np.isfinite(self.natural).all():
             raise UserError("The fit's estimates are not a valid model. Estimate it again.")
-        active = parameters.free & ~np.array([each.boundary for each in result.parameters])
         covariance = result.covariance_matrix.to_numpy()[np.ix_(active, active)]
         self._nudged: list[Floats] | None = None
         self.notices: tuple[Notice, ...] = ()
@@ -62,7 +61,7 @@ class Uncertainty:
         estimate, std_error, simulation_error = (part[at] for part in figures)
         if not np.isfinite(estimate):
             estimate = std_error = simulation_error = np.nan
-        reach = NormalDist().inv_cdf((1 + self.level) / 2) * std_error
+        reach = self._critical * std_error
         low, high = np.clip([estimate - reach, estimate + reach], *limits)
         return {
             "estimate": number(estimate),
@@ -79,8 +78,3 @@ def _axes(covariance: Floats) -> Floats:
     safe = np.where(sizes > 0, sizes, 1.0)
     values, vectors = np.linalg.eigh(covariance / np.outer(safe, safe))
     return sizes[:, None] * vectors * np.sqrt(np.maximum(values, 0))
-
-
-def check_level(level: float) -> None:
-    if not 0 < level < 1:
-        raise UserError(f"level: {level:g} is not between 0 and 1. Give one such as 0.95.")

@@ -1,0 +1,64 @@
+"""The samplers about a fit's own: finer, coarser, independent of it, or left to `auto`."""
+
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+
+from msltool.estimators.assessment import Assessment, finer_nodes, with_nodes
+from msltool.estimators.objective import Problem
+from msltool.estimators.options import allowed_methods, nodes_within, with_draws
+from msltool.estimators.planning import next_sampler, power_of_two
+from msltool.models.base import Model
+from msltool.simulators.sampler import Sampler
+from msltool.spec.schema import SimulationSpec
+
+_FIRST_REPLICATE = 3000  # numbered apart from those that judged the fit
+
+
+def automatic(settings: SimulationSpec) -> SimulationSpec:
+    """Settings that leave the sampler to `auto`."""
+    return SimulationSpec(seed=settings.seed, max_draws=settings.max_draws)
+
+
+def unsized(model: Model[Any]) -> SimulationSpec:
+    """The spec's settings with the points left open; `automatic` ones if none would be enough."""
+    settings = model.spec.simulation.model_copy(update={"draws": "auto", "nodes": "auto"})
+    consistent = all(method.consistent for method in allowed_methods(model, settings))
+    return settings if consistent else automatic(settings)
+
+
+def finer(problem: Problem, sampler: Sampler, factor: float, work: float = np.inf) -> Sampler:
+    """The next rule, or `factor` times the draws, as far as `max_draws` and `work` allow."""
+    method, most = problem.method(sampler), problem.model.spec.simulation.max_draws
+    most = int(min(most, work / problem.model.n_observations))
+    if sampler.nodes is not None:
+        nodes = min(finer_nodes(method, sampler.nodes), nodes_within(method, most))
+        return with_nodes(sampler, method, max(min(nodes, method.max_nodes), sampler.nodes))
+    if method.rule != "draws":
+        return sampler
+    draws = min(power_of_two(factor * sampler.draws), power_of_two(most + 1) // 2)
+    return with_draws(sampler, method, max(draws, sampler.draws))
+
+
+def coarser(problem: Problem, sampler: Sampler) -> Sampler:
+    """Two thirds of the nodes, or half the draws, as far as there can be fewer."""
+    method = problem.method(sampler)
+    if sampler.nodes is not None:
+        return with_nodes(sampler, method, max(2 * sampler.nodes // 3, 1))
+    return with_draws(sampler, method, sampler.draws // 2)
+
+
+def next_rung(problem: Problem, found: Assessment, settings: SimulationSpec) -> Sampler | None:
+    """The next rule, or twice the draws; None where the limits allow no more."""
+    if found.sampler.nodes is None:
+        most = min(settings.max_draws, 2 * found.sampler.draws)
+        settings = settings.model_copy(update={"max_draws": most})
+    return next_sampler([found], problem.method(found.sampler), settings)
+
+
+def replicas(problem: Problem, sampler: Sampler, count: int) -> list[Sampler]:
+    """Samplers whose disagreement shows the error: independent draws, or a rule and a coarser."""
+    if problem.method(sampler).rule == "draws":
+        return [replace(sampler, replicate=_FIRST_REPLICATE + k) for k in range(count)]
+    return [sampler] if sampler.nodes is None else [sampler, coarser(problem, sampler)]
