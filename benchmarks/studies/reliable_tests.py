@@ -2,7 +2,6 @@
 
 import logging
 import sys
-from functools import cache
 
 import numpy as np
 import pandas as pd
@@ -10,9 +9,9 @@ import pandas as pd
 import msltool
 from benchmarks.measure import ROOT, show
 from msltool.api.fits import load_prepared
-from msltool.estimators.fit import fit
 from msltool.inference.lm import lm_test
 from msltool.inference.lr import lr_test
+from msltool.inference.nesting.comparison import Comparison
 from msltool.inference.wald import wald_test
 
 CONFIGS = ROOT / "configs"
@@ -69,6 +68,11 @@ def model(formula, data):
     return load_prepared({"model": "random_effects_logit", "formula": formula}, data).model
 
 
+def variance_test(response, data):
+    models = (model(f"{response} ~ x{effect}", data) for effect in ("", " + (1 | g)"))
+    return lr_test(Comparison(*models))
+
+
 def size(samples=500, groups=50, rows=5):
     """Rejections of a true hypothesis at 5%, in a random-effects logit."""
     rng, group = np.random.default_rng(groups), np.repeat(np.arange(groups), rows)
@@ -81,12 +85,12 @@ def size(samples=500, groups=50, rows=5):
         mixed = x + rng.standard_normal(groups)[group] + first > 0
         data = pd.DataFrame({"g": group, "x": x, "z": z, "y": mixed, "plain": x + second > 0})
         narrow, wide = model("y ~ x + (1 | g)", data), model("y ~ x + z + (1 | g)", data)
-        fits = cache(fit)
-        spread = lr_test(model("plain ~ x", data), model("plain ~ x + (1 | g)", data))
+        both = Comparison(narrow, wide)
+        spread = variance_test("plain", data)
         tests = [
-            lr_test(narrow, wide, fits),
-            wald_test(wide, fits(wide), ["z = 0"]),
-            lm_test(narrow, wide, fits),
+            lr_test(both),
+            wald_test(wide, both.fit(wide), ["z = 0"]),
+            lm_test(both),
             spread,
         ]
         found.append([*(test.p_value for test in tests), spread.p_value_plain])
@@ -103,7 +107,7 @@ def variance(samples=1000, groups=50, rows=5):
     for _ in range(samples):
         x = rng.standard_normal(len(group))
         data = pd.DataFrame({"g": group, "x": x, "y": x + rng.logistic(size=len(x)) > 0})
-        found.append(lr_test(model("y ~ x", data), model("y ~ x + (1 | g)", data)).p_value)
+        found.append(variance_test("y", data).p_value)
     rejected, zero = np.mean(np.array(found) < 0.05), np.mean(np.array(found) == 1)
     show(f"{groups} groups of {rows}, {samples} samples", f"{rejected:.3f}; at zero {zero:.3f}")
 

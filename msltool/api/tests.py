@@ -10,8 +10,8 @@ from msltool.api.fits import Fit, holds_other_fit, load_source, reuse_or_fit, wi
 from msltool.api.output import Out, Output, log_warnings
 from msltool.api.pair import Pair
 from msltool.api.sources import SpecLike, open_spec
-from msltool.experiments.boundary_bootstrap import boundary_bootstrap, validate_boundary_bootstrap
 from msltool.experiments.executor import use_workers
+from msltool.experiments.lr_bootstrap import lr_bootstrap, validate_lr_bootstrap
 from msltool.inference.bias import REPLICATIONS, bias_test, validate_bias_test
 from msltool.inference.lm import lm_test
 from msltool.inference.lr import lr_test
@@ -54,12 +54,11 @@ def test_lr(
     with use_workers(workers, scheduler, threads):
         pair = Pair((restricted, unrestricted), data, settings, out)
         if bootstrap is not None:
-            validate_boundary_bootstrap(*pair.models, bootstrap)
+            validate_lr_bootstrap(pair.comparison, bootstrap)
         folder = pair.folder([*_LR.files, TESTS_FILE])
-        test = lr_test(*pair.models, pair.fit, df, pair.names)
+        test = lr_test(pair.comparison, df)
         if bootstrap is not None and test.statistic is not None:
-            lower, upper = ((model, pair.fit(model)) for model in pair.models)
-            found = boundary_bootstrap(*lower, *upper, test.statistic, bootstrap, folder)
+            found = lr_bootstrap(pair.comparison, test.statistic, bootstrap, folder)
             warnings = (*test.warnings, *found.warnings)
             test = test.model_copy(update={"bootstrap": found, "warnings": warnings})
     log_warnings(test.warnings)
@@ -83,7 +82,7 @@ def test_lm(
     with use_threads(threads):
         pair = Pair((restricted, unrestricted), data, settings, out)
         folder = pair.folder([*_LM.files, TESTS_FILE])
-        test = lm_test(*pair.models, pair.fit, pair.names)
+        test = lm_test(pair.comparison)
     log_warnings(test.warnings)
     _write(_LM, test, folder)
     return test

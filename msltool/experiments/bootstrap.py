@@ -59,10 +59,9 @@ def validate_bootstrap(model: Model[Any]) -> None:
 def with_bootstrap(model: Model[Any], result: Result, folder: Path | None = None) -> Result:
     """The result with the bootstrap's errors. A run that was stopped goes on from `folder`."""
     if failure := failure_of(result):
-        message = f"{failure} So the bootstrap was not run, and the errors are the sandwich's."
-        kind = "robust" if model.data.units.clusters is None else "clustered"
+        message = f"{failure} So the bootstrap was not run, and the errors are the fit's own."
         warnings = (*result.warnings, Notice("bootstrap_skipped", message))
-        return result.model_copy(update={"covariance_type": kind, "warnings": warnings})
+        return result.model_copy(update={"warnings": warnings})
     began = time.perf_counter()
     journal = Journal(folder, "bootstrap", spec_identity(result.spec), result.data.sha256)
     # A fit that went on from its checkpoint may differ in the last digits; the refits must not.

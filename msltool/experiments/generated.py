@@ -9,7 +9,7 @@ import numpy as np
 import pandas as pd
 
 from msltool.errors import did_you_mean
-from msltool.simulators.sequences import text_key
+from msltool.experiments.seeds import stream
 from msltool.spec.generation import GenerateSpec
 from msltool.spec.schema import Spec
 from msltool.types import Array
@@ -32,7 +32,10 @@ _DISTRIBUTIONS = {
         (0, 1), lambda _, sd: sd >= 0, "(mean, sd), with sd >= 0", np.random.Generator.normal
     ),
     "lognormal": _Distribution(
-        (0, 1), lambda _, sd: sd >= 0, "(mean, sd), with sd >= 0", np.random.Generator.lognormal
+        (0, 1),
+        lambda _, sd: sd >= 0,
+        "(log_mean, log_sd), with log_sd >= 0",
+        np.random.Generator.lognormal,
     ),
     "uniform": _Distribution(
         (0, 1), lambda a, b: a <= b, "(low, high), with low <= high", np.random.Generator.uniform
@@ -50,11 +53,6 @@ _DISTRIBUTIONS = {
         lambda rng, p, count: (rng.random(count) < p).astype(np.int64),
     ),
 }
-
-
-def stream(seed: int, purpose: str) -> np.random.Generator:
-    """Random numbers that no other purpose shares, so that a new column changes no other."""
-    return np.random.default_rng([seed, int(text_key(purpose))])
 
 
 def is_generated(spec: Spec) -> bool:

@@ -4,6 +4,8 @@ from enum import IntEnum
 
 import numpy as np
 
+from msltool.simulators.sequences import text_key
+
 
 class Stream(IntEnum):
     """Independent uses of one seed."""
@@ -17,3 +19,8 @@ def replication_seed(stream: Stream, index: int, *seeds: int) -> int:
     """A seed of 48 bits, which a spreadsheet keeps to the last digit."""
     sequence = np.random.SeedSequence(seeds, spawn_key=(int(stream), index))
     return int(sequence.generate_state(1, np.uint64)[0]) >> 16
+
+
+def stream(seed: int, purpose: str) -> np.random.Generator:
+    """Random numbers that no other purpose shares, so that a new column changes no other."""
+    return np.random.default_rng([seed, int(text_key(purpose))])

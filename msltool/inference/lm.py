@@ -1,8 +1,6 @@
 """The Lagrange-multiplier test: the unrestricted score at the restricted fit, on many draws."""
 
 from dataclasses import replace
-from functools import cache
-from typing import Any
 
 import numpy as np
 
@@ -13,32 +11,24 @@ from msltool.estimators.catalogue import require_maximum
 from msltool.estimators.climb import Optimum
 from msltool.estimators.covariance import covariance_type, independent_pieces, score_covariance
 from msltool.estimators.curvature import first_guess, outer_product
-from msltool.estimators.fit import fit as plain_fit
 from msltool.estimators.objective import Problem
 from msltool.estimators.options import allowed_methods
 from msltool.estimators.planning import choose_plan, rough_sampler
 from msltool.estimators.replicates import replicate_count
-from msltool.inference.heights import Summit, finer
+from msltool.inference.heights import Summit
 from msltool.inference.information import (
     FINER_DRAWS,
     Information,
     jackknife_error,
     measure_information,
 )
-from msltool.inference.nesting.alignment import align
-from msltool.inference.nesting.comparison import (
-    ROLES,
-    Fitter,
-    Names,
-    find_restriction,
-    not_nested,
-)
-from msltool.inference.nesting.embedding import match_at, values_of
+from msltool.inference.nesting.comparison import Comparison
+from msltool.inference.nesting.embedding import match_at
 from msltool.inference.nesting.fingerprints import RESTRICTED, UNRESTRICTED
 from msltool.inference.nesting.restriction import Restriction
-from msltool.inference.peak import Peak, automatic, peak_of
+from msltool.inference.peak import Peak, peak_of, values_of
+from msltool.inference.samplers import finer, unsized
 from msltool.inference.significance import chi_square
-from msltool.models.base import Model
 from msltool.results.hypotheses import HypothesisTest
 from msltool.simulators.sampler import Sampler
 from msltool.types import Bools, Floats
@@ -48,22 +38,19 @@ _FLAT = 1e-6  # of the steepest slope of the fingerprint
 _STEP = 1e-5  # on the internal scale, for differences of an exact Jacobian
 
 
-def lm_test(
-    restricted: Model[Any], unrestricted: Model[Any], fit: Fitter = plain_fit, names: Names = ROLES
-) -> HypothesisTest:
+def lm_test(comparison: Comparison) -> HypothesisTest:
     """Only the restricted model is fitted. Nothing is logged or written."""
-    fit = cache(fit)
+    restricted, unrestricted = comparison.models
     require_maximum(restricted.spec, "test-lm")
-    alignment = align(restricted, unrestricted)
-    restriction = find_restriction(restricted, unrestricted, alignment, fit, names)
+    restriction = comparison.restriction
     if restriction is None:
-        raise UserError(f"{not_nested(names)} test-lr gives their AIC and BIC.")
+        raise UserError(f"{comparison.not_nested} test-lr gives their AIC and BIC.")
     if restriction.boundary:
         raise UserError(
             f"The hypothesis ({'; '.join(restriction.words)}) lies on a boundary, where the score "
-            "is zero by construction. Use test-lr, which allows for that."
+            "is zero by construction or has one side only. Use test-lr, which allows for that."
         )
-    peak, problem = peak_of(restricted, fit(restricted)), Problem(unrestricted)
+    peak, problem = peak_of(restricted, comparison.fit(restricted)), Problem(unrestricted)
     internal, active, tested = _tested_directions(restriction, peak)
 
     progress.step("Evaluating the unrestricted score on many draws")
@@ -115,9 +102,7 @@ def _tested_directions(restriction: Restriction, peak: Peak) -> tuple[Floats, Bo
 
 def _sampler(problem: Problem, internal: Floats, active: Bools) -> Sampler:
     """What `draws: auto` would fit with here, under the spec's method if that is consistent."""
-    settings = problem.model.spec.simulation.model_copy(update={"draws": "auto", "nodes": "auto"})
-    if not all(method.consistent for method in allowed_methods(problem.model, settings)):
-        settings = automatic(settings)
+    settings = unsized(problem.model)
     objective = problem.objective(rough_sampler(problem), internal)
     point = objective(internal)
     here = Optimum(objective, point, (), active, first_guess(objective, point, active), 0)
@@ -144,7 +129,8 @@ def _covariance_kind(
 ) -> tuple[str, list[Notice]]:
     """The spec's kind, and a warning where the outer product has to stand in for the Hessian."""
     kind, pieces, notices = covariance_type(problem), independent_pieces(problem), []
-    kind = "robust" if kind == "bootstrap" else kind
+    if kind == "hessian" and problem.model.spec.estimation.covariance == "bootstrap":
+        kind = "robust"  # which is what resampling estimates
     if kind != "opg" and not all(each.definite for each in found):
         message = (
             "The Hessian is not definite at the restricted estimate, as happens far from the "

@@ -1,7 +1,6 @@
 """The likelihood-ratio test: two fits on moderate draws, compared on many matched ones."""
 
 from dataclasses import replace
-from functools import cache
 from typing import Any
 
 import numpy as np
@@ -11,18 +10,10 @@ from msltool.errors import Notice, UserError
 from msltool.estimators.assemble import number
 from msltool.estimators.catalogue import require_maximum
 from msltool.estimators.climb import climb
-from msltool.estimators.fit import fit as plain_fit
 from msltool.estimators.identification import identify
 from msltool.estimators.planning import rough_sampler
 from msltool.inference.heights import Deviance, Height, Summit, deviance
-from msltool.inference.nesting.alignment import align
-from msltool.inference.nesting.comparison import (
-    ROLES,
-    Fitter,
-    Names,
-    find_restriction,
-    not_nested,
-)
+from msltool.inference.nesting.comparison import Comparison
 from msltool.inference.nesting.restriction import Restriction
 from msltool.inference.peak import NEAR_ENOUGH, Peak, peak_of
 from msltool.inference.significance import Null, chi_square, dependence_notices
@@ -36,39 +27,34 @@ _HIGHER = 0.01  # in log-likelihood: another maximum, not the same one found aga
 _CLEARLY = 4  # simulation errors
 
 
-def lr_test(
-    restricted: Model[Any],
-    unrestricted: Model[Any],
-    fit: Fitter = plain_fit,
-    df: int | None = None,
-    names: Names = ROLES,
-) -> LikelihoodRatioTest:
+def lr_test(comparison: Comparison, df: int | None = None) -> LikelihoodRatioTest:
     """`df` vouches for a nesting that cannot be seen. Nothing is logged or written."""
-    models, fit = (restricted, unrestricted), cache(fit)
+    (restricted, unrestricted), fit, names = comparison.models, comparison.fit, comparison.names
     if df is not None and df < 1:
         raise UserError(f"df: {df} is too few. Give the number of restrictions, 1 or more.")
-    for model in models:
+    for model in comparison.models:
         require_maximum(model.spec, "test-lr")
-    alignment = align(*models)
-    restriction = find_restriction(*models, alignment, fit, names)
+    restriction = comparison.restriction
     if restriction is None and df is None:
         raise UserError(
-            f"{not_nested(names)} Compare them by AIC and BIC, where lower is better: "
-            f"{_criteria(models, fit, names)}. If you know them to be nested, vouch for it with "
+            f"{comparison.not_nested} Compare them by AIC and BIC, where lower is better: "
+            f"{_criteria(comparison)}. If you know them to be nested, vouch for it with "
             "--df N."
         )
     lower = peak_of(_with_draws_of(restricted, unrestricted), fit(restricted))
     upper = peak_of(unrestricted, fit(unrestricted))
     if restriction is not None:
         upper = _from_restricted(upper, restriction)
-    found = deviance(Summit(lower.optimum), Summit(upper.optimum), _target, alignment.gap)
+    found = deviance(
+        Summit(lower.optimum), Summit(upper.optimum), _target, comparison.alignment.gap
+    )
 
     impossible = found.value < -_CLEARLY * found.error - _HIGHER
     if impossible and restriction is None:
         raise UserError(
             f"The likelihood is higher in {names[0]}, so it is no special case of {names[1]}, or "
             "that fit missed its maximum. Check the order, or compare by AIC and BIC: "
-            f"{_criteria(models, fit, names)}."
+            f"{_criteria(comparison)}."
         )
     df, null, notices = _reference(restriction, df)
     statistic = 0.0 if _on_the_null(upper, restriction) else max(found.value, 0.0)
@@ -97,10 +83,10 @@ def _target(statistic: float) -> float:
     return max(_ABSOLUTE, _RELATIVE * statistic)
 
 
-def _criteria(models: tuple[Model[Any], Model[Any]], fit: Fitter, names: Names) -> str:
+def _criteria(comparison: Comparison) -> str:
+    fits = zip(comparison.names, map(comparison.fit, comparison.models), strict=True)
     return "; ".join(
-        f"{name} has AIC {decimals(fit(model).aic)} and BIC {decimals(fit(model).bic)}"
-        for name, model in zip(names, models, strict=True)
+        f"{name} has AIC {decimals(fit.aic)} and BIC {decimals(fit.bic)}" for name, fit in fits
     )
 
 

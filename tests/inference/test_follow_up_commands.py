@@ -81,6 +81,11 @@ def test_statuses(command):
     assert command("test-lr", "narrow.yaml", "wide.yaml", *short, status=3)["status"] == 3
 
 
+def test_a_file_keeps_its_name_beside_a_spec_in_memory(command):
+    test = msltool.test_lr({"extends": "wide.yaml", "fix": {"z": 0}}, "wide.yaml")
+    assert (test.restricted.name, test.unrestricted.name) == ("the first model", "wide")
+
+
 def test_lr_with_a_bootstrap(command):
     arguments = (
         "--set",

@@ -8,10 +8,8 @@ from inference_samples import electricity, logit, panel, travel
 import msltool
 from msltool import UserError
 from msltool.api.fits import load_prepared
-from msltool.estimators.fit import fit
 from msltool.inference.lr import _with_draws_of
-from msltool.inference.nesting.alignment import align
-from msltool.inference.nesting.comparison import ROLES, find_restriction
+from msltool.inference.nesting.comparison import Comparison
 from msltool.simulators.sampler import Sampler
 
 ALL = "pf + cl + loc + wk"
@@ -21,7 +19,7 @@ OTHER_BASE = {"alternatives": ["car", "bus", "air", "train"]}
 
 def restriction(first, second, data=None):
     models = [load_prepared(spec, data).model for spec in (first, second)]
-    return find_restriction(*models, align(*models), fit, ROLES)
+    return Comparison(*models).restriction
 
 
 @pytest.mark.parametrize(

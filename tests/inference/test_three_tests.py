@@ -127,6 +127,14 @@ def test_lm_follows_the_kind_of_covariance(maxima, kind, settings):
     assert test.covariance_type == kind
 
 
+def test_lm_takes_the_sandwich_for_the_bootstrap():
+    robust, resampled = (
+        msltool.test_lm(NARROW, WIDE | {"estimation": {"covariance": kind}}, panel())
+        for kind in ("robust", "bootstrap")
+    )
+    assert (resampled.statistic, resampled.covariance_type) == (robust.statistic, "robust")
+
+
 def test_lm_takes_the_outer_product_where_the_hessian_is_not_definite():
     held = WIDE | {"fix": {"sd(Intercept|g)": 0.05}}
     scores, hessian = brute_derivatives(brute_maximum({3: 0.05})[1])

@@ -101,7 +101,11 @@ def test_resamples_without_the_rare_outcome_are_counted_as_failed():
 def test_a_fit_that_did_not_converge_is_not_resampled(choices):
     settings = [*MIXED, BOOTSTRAP, "estimation.max_iterations=1", "start.x=5"]
     result = msltool.estimate("logit.yaml", settings=settings)
-    assert (result.status, result.bootstrap, result.covariance_type) == (3, None, "robust")
+    assert (result.status, result.bootstrap) == (3, None)
+    named = f"estimation.covariance={result.covariance_type}"
+    assert (
+        result.covariance == msltool.estimate("logit.yaml", settings=[*settings, named]).covariance
+    )
 
 
 @pytest.mark.parametrize(

@@ -1,17 +1,22 @@
 """Two models' data, held against each other row by row."""
 
+from collections.abc import Iterator
 from dataclasses import dataclass
-from typing import Any
+from typing import Any, TypeAlias
 
 import numpy as np
 
-from msltool.data.arrays import ChoiceData, EquationData, GroupedData
+from msltool.data.arrays import ChoiceData, GroupedData
+from msltool.data.load import Prepared
+from msltool.data.table import Table
 from msltool.errors import UserError
+from msltool.inference.nesting.matching import matching_lines
 from msltool.models.base import Model
+from msltool.models.probit.events import owners
 from msltool.spec.models import FAMILIES
 from msltool.types import Array, Floats, Ints
 
-Data = ChoiceData | GroupedData | EquationData
+Models: TypeAlias = tuple[Model[Any], Model[Any]]
 
 _SAME_ROWS = (
     "A test needs the same rows in both: give them the same data.file and data.where, and keep "
@@ -37,20 +42,34 @@ class Alignment:
     def gap(self, second: Floats, first: Floats) -> Floats:
         return self.totals(1, second) - self.totals(0, first)
 
+    def with_outcomes(self, models: Models, outcome: Array) -> Models:
+        """Both models on new outcomes, which are laid out as those of the first."""
+        moved = np.empty_like(models[1].data.outcome)
+        moved[self.order] = outcome
+        return models[0].with_outcomes(outcome), models[1].with_outcomes(moved)
 
-def align(first: Model[Any], second: Model[Any]) -> Alignment:
-    """Refuse models whose likelihoods are not of the same outcomes, with the same weights."""
+    def swapped(self) -> "Alignment":
+        return Alignment(np.argsort(self.order), self.blocks[::-1], self.count)
+
+
+def align(
+    first: Model[Any], second: Model[Any], tables: tuple[Table, Table] | None = None
+) -> Alignment:
+    """Refuse models whose likelihoods are not of the same outcomes, with the same weights.
+
+    With the `tables` that they were read from, two files may hold the rows in any order.
+    """
     a, b = first.data, second.data
     if len(a.outcome) != len(b.outcome):
         sizes = f"{len(a.outcome):,} and {len(b.outcome):,}"
         raise UserError(f"The models use different rows: {sizes} of them. {_SAME_ROWS}")
-    order = _order(a, b)
-    if differing := int(
-        ((a.outcome != b.outcome[order]) | (_trials(a) != _trials(b)[order])).sum()
-    ):
+    order = min(_orders(a, b, tables), key=lambda each: _differing(a, b, each), default=None)
+    if order is None:
+        raise UserError(f"The models use different rows, though as many. {_SAME_ROWS}")
+    if differing := _differing(a, b, order):
         raise UserError(
             f"The models have different outcomes, in {differing:,} of {len(order):,} rows. A test "
-            "needs the same response in both, and two files need their rows in the same order."
+            "needs the same response in both, and the same situations to choose in."
         )
     if _is_density(first) != _is_density(second):
         raise UserError(
@@ -68,30 +87,40 @@ def align(first: Model[Any], second: Model[Any]) -> Alignment:
     return Alignment(order, blocks, int(blocks[0].max()) + 1)
 
 
-def _order(a: Data, b: Data) -> Ints:
-    """By the line of the file; in two files that differ, by the ids where these line up."""
-    other_file = a.source.digest != b.source.digest
-    same_ids = np.array_equal(a.units.keys, b.units.keys) and np.array_equal(a.outcome, b.outcome)
-    if other_file and same_ids:
-        return np.arange(len(a.outcome))
-    keys = [_row_keys(data) for data in (a, b)]
-    ranks = [np.lexsort(key[::-1]) for key in keys]
-    if not np.array_equal(keys[0][:, ranks[0]], keys[1][:, ranks[1]]):
-        raise UserError(f"The models use different rows, though as many. {_SAME_ROWS}")
-    order = np.empty_like(ranks[0])
-    order[ranks[0]] = ranks[1]
-    return order
+def _orders(a: Prepared, b: Prepared, tables: tuple[Table, Table] | None) -> Iterator[Ints]:
+    """The ways to pair the rows, the surest first: by their cells, their ids or their lines."""
+    if a.source.digest != b.source.digest:
+        if tables and (lines := matching_lines(tables, a.lines, b.lines)) is not None:
+            yield from _by_line(_row_keys(a, a.lines), _row_keys(b, lines))
+        if np.array_equal(a.units.keys, b.units.keys):
+            yield np.arange(len(a.outcome))
+    yield from _by_line(_row_keys(a, a.lines), _row_keys(b, b.lines))
 
 
-def _row_keys(data: Data) -> Array:
+def _by_line(first: Array, second: Array) -> Iterator[Ints]:
+    ranks = np.lexsort(first), np.lexsort(second)
+    if np.array_equal(first[:, ranks[0]], second[:, ranks[1]]):
+        yield ranks[1][np.argsort(ranks[0])]
+
+
+def _row_keys(data: Prepared, lines: Ints) -> Array:
     """In the wide layout one line holds several rows, which their alternatives tell apart."""
-    within = np.zeros_like(data.lines)
-    if isinstance(data, ChoiceData) and len(np.unique(data.lines)) < len(data.lines):
+    within = np.zeros_like(lines)
+    if isinstance(data, ChoiceData) and len(np.unique(lines)) < len(lines):
         within = np.argsort(np.argsort(data.alternatives))[data.alternative]
-    return np.array([data.lines, within])
+    return np.array([within, lines])
 
 
-def _trials(data: Data) -> Floats:
+def _differing(a: Prepared, b: Prepared, order: Ints) -> int:
+    """The rows whose outcome is another, or is chosen from among other rows."""
+    differs = (a.outcome != b.outcome[order]) | (_trials(a) != _trials(b)[order])
+    if isinstance(a, ChoiceData) and isinstance(b, ChoiceData):
+        own, other = owners(a.situation_start), owners(b.situation_start)[order]
+        differs |= other != other[a.situation_start[own]]
+    return int(differs.sum())
+
+
+def _trials(data: Prepared) -> Floats:
     return data.trials if isinstance(data, GroupedData) else np.ones(len(data.outcome))
 
 
@@ -99,10 +128,9 @@ def _is_density(model: Model[Any]) -> bool:
     return FAMILIES[model.spec.model].outcome in ("real", "shock")
 
 
-def _unit_of_rows(data: Data) -> Ints:
+def _unit_of_rows(data: Prepared) -> Ints:
     starts = data.unit_start
-    sizes = np.diff(data.situation_start[starts] if isinstance(data, ChoiceData) else starts)
-    return np.repeat(np.arange(len(sizes)), sizes)
+    return owners(data.situation_start[starts] if isinstance(data, ChoiceData) else starts)
 
 
 def _blocks(first: Ints, second: Ints) -> tuple[Ints, Ints]:

@@ -12,7 +12,7 @@ import numpy as np
 
 from msltool.errors import UserError
 from msltool.estimators.options import samplers
-from msltool.inference.nesting.alignment import Alignment
+from msltool.inference.nesting.alignment import Alignment, Models
 from msltool.models.base import Model
 from msltool.models.parameters import ParameterMap
 from msltool.simulators.sampler import Method, Sampler
@@ -27,9 +27,7 @@ _ROUNDING = 1e-6  # for each root of a log-likelihood's size; modes are found to
 class Fingerprints:
     """Of a restricted and an unrestricted model. `natural` is where outcomes may be drawn."""
 
-    def __init__(
-        self, models: tuple[Model[Any], Model[Any]], alignment: Alignment, natural: Floats
-    ) -> None:
+    def __init__(self, models: Models, alignment: Alignment, natural: Floats) -> None:
         self.models, self.alignment = models, alignment
         self._twins, self._natural = [models], natural
         self._rng, self._drawn = np.random.default_rng(0), 0
@@ -72,7 +70,6 @@ class Fingerprints:
         Otherwise enough parameters could match any fingerprint. `reported` is a restricted point.
         """
         wanted = wanted or 2 * int(self.models[UNRESTRICTED].parameters.free.sum()) + 10
-        restricted, unrestricted = self.models
         distinct = 0
         while self._drawn < wanted:
             found = len(np.unique(self.of(RESTRICTED, reported)[0].round(9)))
@@ -81,12 +78,9 @@ class Fingerprints:
             distinct = found
             for _ in range(-(-(wanted - found) * len(self._twins) // found)):
                 self._drawn += 1
-                outcome = restricted.draw_outcomes(self._natural, self._rng)
-                moved = np.empty_like(unrestricted.data.outcome)
-                moved[self.alignment.order] = outcome
+                outcome = self.models[RESTRICTED].draw_outcomes(self._natural, self._rng)
                 with suppress(UserError):  # such as a series that came out constant
-                    twins = restricted.with_outcomes(outcome), unrestricted.with_outcomes(moved)
-                    self._twins.append(twins)
+                    self._twins.append(self.alignment.with_outcomes(self.models, outcome))
 
 
 def size_of(figures: Floats) -> float:

@@ -3,7 +3,6 @@
 import math
 from dataclasses import dataclass
 from pathlib import Path
-from typing import Any
 
 import numpy as np
 
@@ -15,12 +14,11 @@ from msltool.experiments.journal import Journal
 from msltool.experiments.seeds import Stream, replication_seed
 from msltool.experiments.tasks import Fault
 from msltool.inference.lr import lr_test
-from msltool.inference.nesting.alignment import align
-from msltool.models.base import Model
+from msltool.inference.nesting.alignment import Alignment
+from msltool.inference.nesting.comparison import Comparison
 from msltool.models.registry import build_model
 from msltool.results.bootstrap import BootstrapTest
 from msltool.results.identity import spec_identity
-from msltool.results.result import Result
 from msltool.spec.schema import Spec
 
 _LEVEL = 0.05
@@ -32,18 +30,17 @@ _MOST = 10**6
 class _Pair:
     restricted: tuple[Spec, Prepared]
     unrestricted: tuple[Spec, Prepared]
+    alignment: Alignment
     estimates: dict[str, float]  # of the restricted model
 
 
-def validate_boundary_bootstrap(
-    restricted: Model[Any], unrestricted: Model[Any], replications: int
-) -> None:
+def validate_lr_bootstrap(comparison: Comparison, replications: int) -> None:
     if not _LEAST <= replications <= _MOST:
         raise UserError(
             f"--bootstrap {replications}: give from {_LEAST} samples, the fewest that can reject "
             f"at 5%, to {_MOST:,}. 999 is usual."
         )
-    for model in (restricted, unrestricted):
+    for model in comparison.models:
         units = model.data.units
         if units.clusters is not None or (units.weights != 1).any():
             raise model.spec.error(
@@ -53,23 +50,18 @@ def validate_boundary_bootstrap(
             )
 
 
-def boundary_bootstrap(
-    restricted: Model[Any],
-    restricted_fit: Result,
-    unrestricted: Model[Any],
-    unrestricted_fit: Result,
-    statistic: float,
-    replications: int,
-    folder: Path | None = None,
+def lr_bootstrap(
+    comparison: Comparison, statistic: float, replications: int, folder: Path | None = None
 ) -> BootstrapTest:
     """Each sample is tested as the data was. A run that was stopped goes on from `folder`."""
-    validate_boundary_bootstrap(restricted, unrestricted, replications)
-    fits = [(spec_identity(f.spec), f.data.sha256) for f in (restricted_fit, unrestricted_fit)]
-    journal = Journal(folder, "test-lr", fits)
+    restricted, unrestricted = comparison.models
+    identity = [(spec_identity(m.spec.resolved()), m.data.source.digest) for m in comparison.models]
+    journal = Journal(folder, "test-lr", identity)
     pair = _Pair(
         (restricted.spec, restricted.data),
         (unrestricted.spec, unrestricted.data),
-        journal.keep_first("estimates", estimates_of(restricted_fit)),
+        comparison.alignment,
+        journal.keep_first("estimates", estimates_of(comparison.fit(restricted))),
     )
     indices = {str(index): index for index in range(1, replications + 1)}
     outcomes = journal.complete(_statistic, pair, indices, "Bootstrap", warm=True).values()
@@ -83,11 +75,10 @@ def _statistic(pair: _Pair, index: int) -> float | str:
     natural = lower.parameters.natural(lower.parameters.internal(pair.estimates))
     rng = np.random.default_rng(replication_seed(Stream.SAMPLES, index, lower.spec.simulation.seed))
     outcome = lower.draw_outcomes(natural, rng)
-    reordered = np.empty_like(outcome)
-    reordered[align(lower, upper).order] = outcome
     try:
+        twins = pair.alignment.with_outcomes((lower, upper), outcome)
         # The data's own test has settled that the models are nested, which `df` vouches for.
-        test = lr_test(lower.with_outcomes(outcome), upper.with_outcomes(reordered), df=1)
+        test = lr_test(Comparison(*twins, alignment=pair.alignment), df=1)
     except UserError as error:
         return str(error)
     if test.status or test.statistic is None:

@@ -3,10 +3,11 @@ import pandas as pd
 import pytest
 
 import msltool
-from msltool.api.fits import obtain_fit
-from msltool.experiments.boundary_bootstrap import boundary_bootstrap
+from msltool.api.fits import load_prepared
 from msltool.experiments.executor import use_workers
+from msltool.experiments.lr_bootstrap import lr_bootstrap
 from msltool.experiments.seeds import Stream, replication_seed
+from msltool.inference.nesting.comparison import Comparison
 
 GROUPS, SIZE = 12, 4
 
@@ -20,10 +21,9 @@ def one_way_statistic(frame):
     return ratio if outer > inner else 0.0
 
 
-def pair(frame, **data):
+def specs(**data):
     spec = {"model": "random_effects_linear", "data": data}
-    fits = [obtain_fit(spec | {"formula": text}, frame) for text in ("y ~ 1", "y ~ 1 + (1 | g)")]
-    return [part for fit in fits for part in (fit.model, fit.result)]
+    return [spec | {"formula": text} for text in ("y ~ 1", "y ~ 1 + (1 | g)")]
 
 
 @pytest.fixture
@@ -34,13 +34,15 @@ def frame():
 
 
 def test_the_p_value_ranks_the_statistic_among_those_of_the_null(frame):
-    lower, *rest = pair(frame)
-    natural = lower.parameters.natural(lower.parameters.internal(rest[0].estimates.estimate))
+    comparison = Comparison(*(load_prepared(spec, frame).model for spec in specs()))
+    lower = comparison.models[0]
+    estimates = comparison.fit(lower).estimates.estimate
+    natural = lower.parameters.natural(lower.parameters.internal(estimates))
     rngs = (np.random.default_rng(replication_seed(Stream.SAMPLES, k, 0)) for k in range(1, 20))
     samples = (frame.assign(y=lower.draw_outcomes(natural, rng)) for rng in rngs)
     expected = np.array([one_way_statistic(sample) for sample in samples])
     with use_workers(1):
-        found = boundary_bootstrap(lower, *rest, 0.1, 19)
+        found = lr_bootstrap(comparison, 0.1, 19)
     assert found.p_value == (1 + (expected >= 0.1).sum()) / 20
     assert found.critical_value == pytest.approx(expected.max(), abs=1e-3)
     assert (found.failed, found.warnings) == (0, ())
@@ -56,4 +58,4 @@ def test_the_p_value_ranks_the_statistic_among_those_of_the_null(frame):
 )
 def test_samples_that_would_not_be_like_the_data_are_refused(frame, data, count, words):
     with pytest.raises(msltool.UserError, match=words):
-        boundary_bootstrap(*pair(frame, **data), 1.0, count)
+        msltool.test_lr(*specs(**data), frame, bootstrap=count)
