@@ -145,20 +145,32 @@ def test_a_history_of_rankings_with_ties():
     assert np.sqrt(np.mean(gaps**2)) < 3 * given.simulation_error < 0.003
 
 
-@pytest.mark.parametrize("name", ["fishing", "travel_mnp", "japan_ranked"])
+@pytest.mark.parametrize("name", ["fishing", "travel_mnp"])
 def test_probabilities_sum_to_one_and_give_the_likelihood(name):
     result = example(name)
     rows = msltool.predict(result).rows
     assert rows.groupby(rows.columns[0]).probability.sum().to_numpy() == pytest.approx(1, abs=1e-12)
     if name == "fishing":
         chosen = dataset(name)["mode"].to_numpy()[rows.row - 1] == rows.alternative
-    elif name == "travel_mnp":
+    else:
         chosen = dataset("travel_mode").choice == "yes"
-    else:  # a ranking's likelihood is not that of its first choice
-        return
     stated = result.log_likelihood
     found = np.log(rows.probability[chosen]).sum()
     assert found == pytest.approx(stated.value, abs=3 * stated.simulation_error + 1e-4)
+
+
+def test_first_choices_give_the_likelihood_of_rankings():
+    """Of three, a > b > c is b > c, less b coming first."""
+    frame = FRAME[FRAME.groupby(["id", "task"]).alt.transform("size") == 3].reset_index(drop=True)
+    frame["task"] = frame.groupby(["id", "task"]).ngroup()
+    keys = {"model": "ranked_probit", "formula": "rank ~ price + a + b", "random": {"a": "normal"}}
+    result = msltool.estimate(choice_spec({"person": None}, **keys), frame)
+    first = msltool.predict(result).rows.probability
+    assert first.groupby(frame.task).sum().to_numpy() == pytest.approx(1, abs=1e-12)
+    of_two = msltool.predict(result, new_data=frame[frame["rank"] > 1]).rows.probability
+    second, stated = frame["rank"] == 2, result.log_likelihood
+    found = np.log((of_two - first)[second]).sum()
+    assert found == pytest.approx(stated.value, abs=3 * stated.simulation_error + 1e-3)
 
 
 def test_a_binary_panel_given_the_other_periods():

@@ -2,18 +2,16 @@
 
 from abc import ABC, abstractmethod
 from collections.abc import Callable
-from typing import Generic, TypeAlias, TypeVar
+from typing import Generic, TypeAlias
 
 import numpy as np
 import pandas as pd
 
-from msltool.data.arrays import ChoiceData, EquationData, GroupedData
 from msltool.data.labels import positions
+from msltool.models.base import Data
 from msltool.models.prediction.points import Draws
 from msltool.models.prediction.tastes import Tastes
 from msltool.types import Array, Bools, Floats, Ints
-
-Data = TypeVar("Data", ChoiceData, GroupedData, EquationData)
 
 # From natural parameters to a value for each row of the data; NaN where `Draws.sample` skips one.
 # On the same draws it is smooth in the parameters and in the regressors.
@@ -51,3 +49,16 @@ def matches(labels: Array, known: Array) -> Ints:
     if labels.dtype.kind == known.dtype.kind == "i":
         return np.asarray(pd.Index(known).get_indexer(labels))
     return positions(*([str(label) for label in each.tolist()] for each in (labels, known)))
+
+
+def spans(start: Ints, items: Ints) -> tuple[Ints, Ints]:
+    """The positions that `items` own, end to end; and each one's owner, as a place in `items`."""
+    sizes = start[items + 1] - start[items]
+    owner = np.repeat(np.arange(len(items)), sizes)
+    return (start[items] - np.cumsum(sizes) + sizes)[owner] + np.arange(len(owner)), owner
+
+
+def tiles(items: Ints, size: int) -> list[Ints]:
+    """Runs of `size` items, or of one at least."""
+    size = max(size, 1)
+    return [items[at : at + size] for at in range(0, len(items), size)]

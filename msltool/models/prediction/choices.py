@@ -11,7 +11,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from msltool.data.arrays import ChoiceData
-from msltool.models.prediction.base import Predict, Predictor, matches
+from msltool.models.prediction.base import Predict, Predictor, matches, spans, tiles
 from msltool.models.prediction.points import Draws, PointSets, widening
 from msltool.models.prediction.tastes import Tastes
 from msltool.threads import run_tasks
@@ -92,8 +92,7 @@ class GivenChoices(Predictor[ChoiceData]):
                 tastes, weights = self._posterior(fitted_unit[units], points, weigh)
                 mix(_people(data, units, tastes), weights, values)
 
-            units, step = known[draws.taken(len(known))], max(_PERSON_POINTS // draws.count, 1)
-            run_tasks(work, [units[at : at + step] for at in range(0, len(units), step)])
+            run_tasks(work, tiles(known[draws.taken(len(known))], _PERSON_POINTS // draws.count))
             return values
 
         return predict
@@ -110,13 +109,6 @@ class GivenChoices(Predictor[ChoiceData]):
             weigh(_people(self._plain.fitted, units, tastes), log_weights)
         weights = np.exp(log_weights - log_weights.max(axis=1, keepdims=True))
         return tastes, weights / weights.sum(axis=1, keepdims=True)
-
-
-def spans(start: Ints, items: Ints) -> tuple[Ints, Ints]:
-    """The positions that `items` own, end to end; and each one's owner, as a place in `items`."""
-    sizes = start[items + 1] - start[items]
-    owner = np.repeat(np.arange(len(items)), sizes)
-    return (start[items] - np.cumsum(sizes) + sizes)[owner] + np.arange(len(owner)), owner
 
 
 def _people(data: ChoiceData, units: Ints, tastes: Floats) -> People:

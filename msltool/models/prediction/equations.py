@@ -6,8 +6,7 @@ import numpy as np
 from scipy.special import expit, ndtr
 
 from msltool.data.arrays import EquationData
-from msltool.models.prediction.base import Predict, Predictor, matches
-from msltool.models.prediction.choices import spans
+from msltool.models.prediction.base import Predict, Predictor, matches, spans, tiles
 from msltool.models.prediction.points import Draws
 from msltool.models.probit.base import Probit
 from msltool.models.probit.events import binary_events, owners
@@ -57,8 +56,7 @@ class GivenOtherPeriods(EquationPredictor):
 
         def predict(natural: Floats, draws: Draws) -> Floats:
             values = np.where(fitted_unit < 0, unconditional(natural, draws), np.nan)
-            taken = known[draws.taken(len(known))]
-            for rows in (taken[at : at + step] for at in range(0, len(taken), step)):
+            for rows in tiles(known[draws.taken(len(known))], step):
                 both = (self._joined(data, rows, fitted_unit[rows], y) for y in (True, False))
                 one, zero = (self._log_probability(joined, natural, draws) for joined in both)
                 values[rows] = expit(one - zero)

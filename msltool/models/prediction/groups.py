@@ -5,7 +5,7 @@ from functools import lru_cache
 import numpy as np
 
 from msltool.data.arrays import GroupedData
-from msltool.models.prediction.base import Predict, Predictor
+from msltool.models.prediction.base import Predict, Predictor, tiles
 from msltool.models.prediction.given_effects import GivenOutcomes
 from msltool.models.prediction.placement import Neighbours
 from msltool.models.prediction.points import Draws
@@ -67,6 +67,5 @@ class GroupPredictor(Predictor[GroupedData]):
                 terms = self._model.family.mean(eta[rows, None] + sd[rows, None] * z)
                 means[rows] = terms @ points.weights[0]
 
-        taken, step = draws.taken(len(eta)), max(_TILE_VALUES // draws.count, 1)
-        run_tasks(work, [taken[at : at + step] for at in range(0, len(taken), step)])
+        run_tasks(work, tiles(draws.taken(len(eta)), _TILE_VALUES // draws.count))
         return means

@@ -9,8 +9,8 @@ from scipy.special import ndtri
 from msltool.data.arrays import ChoiceData
 from msltool.kernels.lanes import aligned
 from msltool.kernels.prediction.orthants import orthant_terms
-from msltool.models.prediction.base import Predict
-from msltool.models.prediction.choices import ChoicePredictor, Mix, People, Weigh, spans
+from msltool.models.prediction.base import Predict, spans, tiles
+from msltool.models.prediction.choices import ChoicePredictor, Mix, People, Weigh
 from msltool.models.prediction.points import Draws, PointSets, sobol_points
 from msltool.models.prediction.probit_tastes import standard_moments, tastes_of
 from msltool.models.probit.base import Probit
@@ -73,18 +73,17 @@ class ProbitPredictor(ChoicePredictor):
     def weigher(self, natural: Floats, draws: Draws) -> Weigh:
         fitted, (events, by_batch) = self.fitted, self._history
         uniforms = self._uniforms(draws, 1 + int(np.diff(fitted.unit_start).max()))
-        step = max(_TILE_VALUES // draws.count, 1)
+        step = _TILE_VALUES // draws.count
 
         def weigh(people: People, log_weights: Floats) -> None:
             # Each of a person's situations has coordinates of its own; the first are the new one's.
             turn = 1 + np.arange(len(people.person)) - np.searchsorted(people.person, people.person)
-            for at in range(0, len(turn), step):
-                part = slice(at, at + step)
+            for part in tiles(np.arange(len(turn)), step):
                 person, first = people.person[part], self.dimensions + turn[part] * self._drawn
                 total = np.zeros((len(person), draws.count))
                 for batch, start in zip(events.batches, by_batch, strict=True):
                     members, own = spans(start, people.situations[part])
-                    for tile in (slice(i, i + step) for i in range(0, len(own), step)):
+                    for tile in tiles(np.arange(len(own)), step):
                         given = people.tastes, person[own[tile]]
                         pairs, coordinates = batch.pairs[members[tile]], first[own[tile]]
                         terms = _terms(self._latent, natural, pairs, uniforms, coordinates, given)
@@ -133,9 +132,8 @@ def _contests(data: ChoiceData, situations: Ints, points: int) -> Iterator[tuple
     for size in np.unique(sizes).tolist():
         winner, loser = np.nonzero(~np.eye(size, dtype=bool))
         pattern = np.stack([winner, loser], axis=-1).reshape(size, size - 1, 2)
-        members = np.flatnonzero(sizes == size)
-        step = max(_TILE_VALUES // (size * (points + size * size)), 1)
-        for own in (members[at : at + step] for at in range(0, len(members), step)):
+        step = _TILE_VALUES // (size * (points + size * size))
+        for own in tiles(np.flatnonzero(sizes == size), step):
             pairs = (first[own, None, None, None] + pattern).reshape(len(own) * size, size - 1, 2)
             yield own, first[own, None] + np.arange(size), pairs
 
