@@ -17,7 +17,7 @@ SPEC = SPECS / "andersen.yaml"
 MEAN, FACTOR = np.array([0.1, 1.0, 2.0]), np.diag([1.0, 0.1, 3.0])
 
 _DRAWS = (100, 500, 1000, 1500, 5000, 7500)
-_HEADER = ("Draws", "", *(f"{draws:,}" for draws in _DRAWS))
+_HEADER = ("Draws", *(f"{draws:,}" for draws in _DRAWS))
 _HER_P = 0.15  # on her sample, with the most draws
 _TABLE_2 = {
     "Share of negative statistics": ".31 .31 .05 .00 .00 .00",
@@ -82,7 +82,7 @@ def mean_test(run: Run) -> Iterator[Table]:
     note = f"One sample of {len(counts):,} people, evaluated at the true values by plain NumPy."
     gaps = [[np.ptp(values[0]) for values in each] for each in (plain, mirrored)]
     rows = [
-        *beside("Plain Halton", "9.26 4.44 1.09 0.88 0.47 0.19", gaps[0], 2),
+        beside("Plain Halton", "9.26 4.44 1.09 0.88 0.47 0.19", gaps[0], 2),
         alone("Fully antithetic", gaps[1], 2),
     ]
     yield Table("Andersen, table 1: the largest gap between quadrants", _HEADER, rows, note)
@@ -90,11 +90,10 @@ def mean_test(run: Run) -> Iterator[Table]:
     p = pd.concat(map(_p_values, plain), axis=1)
     negative = [(_statistics(values) < 0).mean() for values in plain]
     ours = zip(_TABLE_2.items(), (negative, p.min(), p.max(), p.std()), strict=True)
-    rows = [row for (label, theirs), values in ours for row in beside(label, theirs, values, 2)]
+    rows = [beside(label, theirs, values, 2) for (label, theirs), values in ours]
     for level, theirs in _TABLE_3.items():
-        rows += beside(
-            f"Share that reject at {level:.0%}", theirs, (p < level).sum() / p.count(), 2
-        )
+        shares = (p < level).sum() / p.count()
+        rows.append(beside(f"Share that reject at {level:.0%}", theirs, shares, 2))
     note = (
         f"The test that it is {null}, in all 64 pairs of quadrants. The p-values are those of the "
         "positive statistics."
@@ -103,8 +102,8 @@ def mean_test(run: Run) -> Iterator[Table]:
 
     p = pd.concat(map(_p_values, mirrored), axis=1)
     rows = [
-        *beside("Lowest p", ".01 .08 .11 .09 .15 .15", p.min(), 3),
-        *beside("Highest p", ".01 .08 .11 .09 .15 .15", p.max(), 3),
+        beside("Lowest p", ".01 .08 .11 .09 .15 .15", p.min(), 3),
+        beside("Highest p", ".01 .08 .11 .09 .15 .15", p.max(), 3),
     ]
     note = "The same pairs. The last column agrees by our choice of the hypothesis."
     yield Table("Andersen, table 5: the same test on fully antithetic draws", _HEADER, rows, note)
@@ -124,9 +123,9 @@ def dropped_dimension(run: Run) -> Iterator[Table]:
         for primes in ((2, 3), (2, 5))
     )
     rows = [
-        *beside("Primes 2 and 3", "-18466 -18413 -18412 -18410 -18409 -18408", first, 0),
-        *beside("Primes 2 and 5", "-18475 -18415 -18410 -18411 -18409 -18408", kept, 0),
-        *beside("Difference", "8.37 2.98 -1.64 0.92 -0.70 -0.85", first - kept, 2),
+        beside("Primes 2 and 3", "-18466 -18413 -18412 -18410 -18409 -18408", first, 0),
+        beside("Primes 2 and 5", "-18475 -18415 -18410 -18411 -18409 -18408", kept, 0),
+        beside("Difference", "8.37 2.98 -1.64 0.92 -0.70 -0.85", first - kept, 2),
     ]
     note = "The log-likelihood without C's variation, on fully antithetic draws in plain NumPy."
     yield Table("Andersen, table 7: which dimension is dropped", _HEADER, rows, note)

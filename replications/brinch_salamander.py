@@ -12,7 +12,7 @@ from replications.table import Table, alone, beside
 
 SPEC = SPECS / "salamander.yaml"
 MODELS = {1: ["data.where=experiment == 1"], 2: []}
-HEADER = ("", "", "Intercept", "wsf", "wsm", "wsf:wsm", "sd female", "sd male")
+HEADER = ("", "Intercept", "wsf", "wsm", "wsf:wsm", "sd female", "sd male")
 
 _VARIANCE_HEADER = (*HEADER[:-2], "var female", "var male")
 _IS_SD = np.array([False] * 4 + [True] * 2)
@@ -77,7 +77,7 @@ def single_runs(run: Run) -> Iterator[Table]:
             "tau": found.simulation_errors["tau"],
         }
         for (label, values), theirs in zip(ours.items(), published, strict=True):
-            rows += beside(f"Model {model}, {label}", theirs, values, 3)
+            rows.append(beside(f"Model {model}, {label}", theirs, values, 3))
     note = "One fit of each model, with 100 draws and a dispersion of 1.3."
     yield Table("Brinch, table 1: single runs", HEADER, rows, note)
 
@@ -90,10 +90,10 @@ def precise_fits(run: Run) -> Iterator[Table]:
             for settings in (simulation(method="laplace"), brinch_sampler(draws, 1.3), [])
         )
         rows = [
-            *beside("Laplace", laplace, rough["estimate"], 2),
-            *beside("Estimate", estimate, found["estimate"], 4),
-            *beside("Standard error", std_error, found["std_error"], 2),
-            *beside("Simulation error", simulation_error, found["simulation_error"], 4),
+            beside("Laplace", laplace, rough["estimate"], 2),
+            beside("Estimate", estimate, found["estimate"], 4),
+            beside("Standard error", std_error, found["std_error"], 2),
+            beside("Simulation error", simulation_error, found["simulation_error"], 4),
             alone("Defaults, estimate", default["estimate"], 4),
             alone("Defaults, simulation error", default["simulation_error"], 4),
         ]
@@ -119,9 +119,8 @@ def intervals(run: Run) -> Iterator[Table]:
     draws = fit(SPEC, data, settings).tables["draws"]
     quantiles = draws.quantile(list(_TABLE_6))
     rows = [
-        row
+        beside(f"{share:.0%}", published, quantiles.loc[share] ** (1 + _IS_SD), 2)
         for share, published in _TABLE_6.items()
-        for row in beside(f"{share:.0%}", published, quantiles.loc[share] ** (1 + _IS_SD), 2)
     ]
     note = f"{len(draws):,} independent draws by accept-reject; the paper has 3,444."
     yield Table("Brinch, table 6: posterior quantiles of model 2", _VARIANCE_HEADER, rows, note)
@@ -141,9 +140,8 @@ def _three_intervals(run: Run, data: pd.DataFrame, quantiles: pd.DataFrame) -> T
         *(his["low"], his["high"]),
     ]
     rows = [
-        row
+        beside(label, published, values, 2)
         for (label, published), values in zip(_TABLE_7.items(), ends, strict=True)
-        for row in beside(label, published, values, 2)
     ]
     rows += [alone(f"Likelihood ratio at 95%, {end}", usual[end], 2) for end in ("low", "high")]
     error = his[["low_simulation_error", "high_simulation_error"]].max(axis=None)

@@ -44,8 +44,8 @@ def spread(run: Run) -> Iterator[Table]:
     rows = []
     for r, (mean, deviation) in _TABLE_2.items():
         found = study.frame.loc[f"r = {r}"]
-        rows += beside(f"r = {r}, mean", mean, found["mean"], 3)
-        rows += beside(f"r = {r}, spread", deviation, found["spread"], 3)
+        rows.append(beside(f"r = {r}, mean", mean, found["mean"], 3))
+        rows.append(beside(f"r = {r}, spread", deviation, found["spread"], 3))
     error = (study.frame["spread_mc"] / study.frame["spread"]).max()
     precision = f"A spread's Monte Carlo error is at most {error:.0%} of it."
     yield Table("Brinch, table 2: the spread over seeds", HEADER, rows, f"{note} {precision}")
@@ -54,7 +54,7 @@ def spread(run: Run) -> Iterator[Table]:
     for r, published in _TABLE_3.items():
         reported = by_replication(study, f"r = {r}", "simulation_error")
         for (label, share), theirs in zip(_FRACTILES.items(), published, strict=True):
-            rows += beside(f"r = {r}, {label}", theirs, reported.quantile(share), 3)
+            rows.append(beside(f"r = {r}, {label}", theirs, reported.quantile(share), 3))
         found = study.frame.loc[f"r = {r}"]
         rows.append(alone(f"r = {r}, actual / reported", found["ratio"], 2))
         rows.append(alone(f"r = {r}, within 3 errors", found["within"], 3))
@@ -70,13 +70,11 @@ def simple_against_tilted(run: Run) -> Iterator[Table]:
     rows = [
         alone("Spread, simple", simple.std(), 4),
         alone("Spread, tilted", tilted.std(), 4),
-        ["Ratio of the spreads", "paper", "", "", "", "", "about 100", ""],
-        alone("", simple.std() / tilted.std(), 1),
-        ["The same without outliers", "paper", "", "", "", "", "about 10", ""],
-        alone("", quartiles[0] / quartiles[1], 1),
+        alone("Ratio of the spreads", simple.std() / tilted.std(), 1),
+        alone("Ratio of the interquartile ranges", quartiles[0] / quartiles[1], 1),
     ]
     note = (
-        f"{seeds} seeds of {draws:,} draws; the paper has 100. Our ratio without outliers is of "
-        f"the interquartile ranges. {failures(study)}"
+        f"{seeds} seeds of {draws:,} draws; the paper has 100. Its ratio, for sd female alone, is "
+        f"about 100, and about 10 without outliers. {failures(study)}"
     )
     yield Table("Brinch, figure 3: simple against tilted sampling", HEADER, rows, note)

@@ -26,7 +26,7 @@ def volatility(run: Run) -> Iterator[Table]:
     found = _with_scale(by_replication(study, "tilted"))
     rough, best = (_with_scale(each.estimates["estimate"]) for each in (laplace, exact))
     rows = [
-        *beside("Laplace", "0.6136 0.1683 0.9728", rough, 4),
+        beside("Laplace", "0.6136 0.1683 0.9728", rough, 4),
         alone("Tilted, mean", found.mean(), 4),
         alone("Tilted, spread", found.std(), 4),
         alone(f"Tolerance {exact.simulation.tolerance}", best, 4),
@@ -36,7 +36,7 @@ def volatility(run: Run) -> Iterator[Table]:
         f"{exact.n_observations} days. {seeds} seeds of {draws:,} draws; the paper has 1,000 "
         f"seeds, and shows them only as histograms. {failures(study)}"
     )
-    header = ("", "", "sigma", "sd of a shock", "phi")
+    header = ("", "sigma", "sd of a shock", "phi")
     yield Table("Brinch, section 5.3.1: stochastic volatility", header, rows, note)
 
 

@@ -65,9 +65,8 @@ def cost(run: Run) -> Iterator[Table]:
         [[_seconds(count, toeplitz(m, 0.5), draws=draws) for m in _SIZES] for draws in _TABLE_1]
     )
     rows = [
-        row
+        beside(f"{draws:,}", published, 1e6 * seconds, 0)
         for (draws, published), seconds in zip(_TABLE_1.items(), ours, strict=True)
-        for row in beside(f"{draws:,}", published, 1e6 * seconds, 0)
     ]
     theirs = np.array([row.split() for row in _TABLE_1.values()], dtype=float)
     (his_r, his_m), (our_r, our_m) = map(growth, (theirs, ours))
@@ -76,7 +75,7 @@ def cost(run: Run) -> Iterator[Table]:
         f"rectangles. From {_LINEAR_FROM} draws on, his time grows as R^{his_r:.2f} M^{his_m:.2f} "
         f"and ours as R^{our_r:.2f} M^{our_m:.2f}."
     )
-    header = ["Draws R", "", *(f"M = {m}" for m in _SIZES)]
+    header = ["Draws R", *(f"M = {m}" for m in _SIZES)]
     yield Table("Hajivassiliou, table 1: the time that GHK takes", header, rows, note)
 
 
@@ -101,13 +100,13 @@ def efficiency(run: Run) -> Iterator[Table]:
         for name, theirs in published.items():
             share = (least / errors[name]).mean(axis=0)
             ours = share[0], share[1:6].mean(), share[6:].mean()
-            rows += beside(f"{part}, {name}", theirs, ours, 2)
+            rows.append(beside(f"{part}, {name}", theirs, ours, 2))
     note = (
         "The lowest mean squared error over a simulator's own, averaged over 84 problems of "
         f"{count} runs each; 1 is best. Equal time gave these draws: "
         f"{', '.join(f'{name} {number:,}' for name, number in draws.items())}."
     )
-    header = ("Table", "", "Probability", "Its derivatives", "Derivatives of its log")
+    header = ("Table", "Probability", "Its derivatives", "Derivatives of its log")
     yield Table("Hajivassiliou, table 2: efficiency at equal time", header, rows, note)
 
 

@@ -15,8 +15,10 @@ class Table:
     def markdown(self) -> str:
         if any(len(row) != len(self.header) for row in self.rows):
             raise ValueError(f"{self.title}: a row does not match the header.")
+        paired = any(" / " in cell for row in self.rows for cell in row[1:])
+        key = "Paper / ours. " if paired else ""
         lines = [_line(self.header), "|---" * len(self.header) + "|", *map(_line, self.rows)]
-        return "\n".join([f"### {self.title}", "", *lines, "", self.note, ""])
+        return "\n".join([f"### {self.title}", "", *lines, "", f"{key}{self.note}", ""])
 
 
 def _line(cells: Sequence[str]) -> str:
@@ -31,11 +33,12 @@ def bracketed(value: float, other: float, places: int) -> str:
     return "{} ({})".format(*figures((value, other), places))
 
 
-def beside(label: str, published: str, ours: Iterable[float], places: int) -> list[list[str]]:
-    """Two rows: the paper's figures as it prints them, and ours."""
-    return [[label, "paper", *published.split()], alone("", ours, places)]
+def beside(label: str, published: str, ours: Iterable[float], places: int) -> list[str]:
+    """A row with the paper's figures, as it prints them, and ours: "paper / ours"."""
+    pairs = zip(published.split(), figures(ours, places), strict=True)
+    return [label, *map(" / ".join, pairs)]
 
 
 def alone(label: str, ours: Iterable[float], places: int) -> list[str]:
     """A row of ours for which the paper has none."""
-    return [label, "ours", *figures(ours, places)]
+    return [label, *figures(ours, places)]

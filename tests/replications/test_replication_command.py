@@ -3,7 +3,7 @@ import pytest
 from replications import command
 from replications.table import Table, beside
 
-ONE = Table("One", ["", "", "x"], beside("a|b", "1.50", [1.499], 2), "A note.")
+ONE = Table("One", ["", "x"], [beside("a|b", "1.50", [1.499], 2)], "A note.")
 
 
 def test_a_table_is_printed_and_saved(tmp_path, capsys):
@@ -31,7 +31,7 @@ def test_a_failure_keeps_earlier_tables_and_stops_no_other(tmp_path, monkeypatch
     assert command.main(["--out", str(tmp_path)]) == 1
     assert "no second table" in capsys.readouterr().err
     for name in ("bad.md", "good.md"):
-        assert "| a\\|b | paper | 1.50 |\n|  | ours | 1.50 |" in (tmp_path / name).read_text()
+        assert "| a\\|b | 1.50 / 1.50 |" in (tmp_path / name).read_text()
 
 
 def test_names_select_a_paper_or_a_table():
