@@ -111,8 +111,8 @@ def _overhead(running: Cluster) -> None:
     """Tasks that return their 2 kB argument: about a spec going out and an outcome coming back."""
     import psutil
 
-    from msltool.experiments.executor import use_workers
-    from msltool.experiments.journal import Journal
+    from msltool.experiments.workers.executor import use_workers
+    from msltool.experiments.workers.journal import Journal
 
     processes = psutil.Process(), psutil.Process(running.scheduler.pid)
 

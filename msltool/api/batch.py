@@ -9,9 +9,9 @@ from msltool.api.fits import store_fit
 from msltool.api.output import Out, output_folder
 from msltool.api.sources import SpecLike
 from msltool.errors import UserError
-from msltool.experiments.executor import run, use_workers
 from msltool.experiments.grid import Vary, grid
-from msltool.experiments.tasks import Fault, Task, fault_of
+from msltool.experiments.workers.executor import run, use_workers
+from msltool.experiments.workers.tasks import Fault, Task, fault_of
 from msltool.progress import conclude, step
 from msltool.results.batch import Batch, BatchFit, tally
 from msltool.results.csv_text import to_csv

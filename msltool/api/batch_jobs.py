@@ -14,8 +14,8 @@ from msltool.data.files.formats import file_contents
 from msltool.data.load import read_table
 from msltool.errors import UserError
 from msltool.experiments.complete_fit import complete_fit, fittable
-from msltool.experiments.journal import fingerprint
-from msltool.experiments.tasks import Parcel
+from msltool.experiments.workers.journal import fingerprint
+from msltool.experiments.workers.tasks import Parcel
 from msltool.results.files import LONGEST_STEM, STANDARD_FILES
 from msltool.results.folder import check_writable, claim_default_folder
 from msltool.results.identity import difference

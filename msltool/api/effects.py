@@ -6,8 +6,8 @@ from msltool.api.arguments import text_list
 from msltool.api.fits import obtain_fit, with_fit_warnings
 from msltool.api.output import Out
 from msltool.api.sources import SpecLike
-from msltool.inference.prediction.marginal import average_effects
-from msltool.inference.prediction.population import Population
+from msltool.inference.prediction.dataset import Dataset
+from msltool.inference.prediction.effects import average_effects
 from msltool.inference.significance import check_level
 from msltool.results.effects import Effects
 from msltool.threads import use_threads
@@ -33,8 +33,6 @@ def effects(
     check_level(level)
     with use_threads(threads):
         fit = obtain_fit(spec, data, settings=settings, out=out)
-        population = Population(fit.spec, fit.table, fit.model.data)
-        found = average_effects(
-            fit.model, fit.result, population, text_list(variables), price, level
-        )
+        dataset = Dataset(fit.spec, fit.table, fit.model.data)
+        found = average_effects(fit.model, fit.result, dataset, text_list(variables), price, level)
     return with_fit_warnings(found, fit.result)

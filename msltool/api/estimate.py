@@ -9,7 +9,7 @@ import pandas as pd
 from msltool.api.fits import fit_into, load_prepared
 from msltool.api.output import Out, log_warnings, spec_folder
 from msltool.api.sources import SpecLike
-from msltool.experiments.executor import use_workers
+from msltool.experiments.workers.executor import use_workers
 from msltool.progress import conclude
 from msltool.results.checked import Checked
 from msltool.results.files import STANDARD_FILES

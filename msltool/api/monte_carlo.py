@@ -11,11 +11,11 @@ from msltool.api.simulate import chosen_seed, obtain_true_model
 from msltool.api.sources import SpecLike, SpecSource, open_spec
 from msltool.data.files.formats import file_contents
 from msltool.errors import UserError, require_whole
-from msltool.experiments.executor import use_workers
-from msltool.experiments.generated import is_generated
 from msltool.experiments.grid import Vary, grid
+from msltool.experiments.samples.generated import is_generated
 from msltool.experiments.study import Study
 from msltool.experiments.trials import Samples, Trial
+from msltool.experiments.workers.executor import use_workers
 from msltool.results.monte_carlo import MonteCarlo
 from msltool.spec.schema import Spec
 

@@ -12,9 +12,9 @@ from msltool.api.sources import SpecLike, open_spec
 from msltool.data.absent_ids import without_absent_ids
 from msltool.data.load import prepare_new, read_table
 from msltool.errors import UserError
+from msltool.inference.prediction.dataset import Dataset
 from msltool.inference.prediction.integration import check_draws
-from msltool.inference.prediction.population import Population
-from msltool.inference.prediction.rows import predict_rows
+from msltool.inference.prediction.predict import predict_rows
 from msltool.inference.significance import check_level
 from msltool.progress import step
 from msltool.results.prediction import Prediction
@@ -54,11 +54,11 @@ def predict(
         if isinstance(spec, Result) and new_data is None and _is_new(data, spec):
             data, new_data = None, data
         fit = _fit(spec, data, settings, out, hint=data is not None and new_data is None)
-        population = Population(fit.spec, fit.table, fit.model.data)
+        dataset = Dataset(fit.spec, fit.table, fit.model.data)
         if new_data is not None:
-            population = _new_population(fit, new_data, conditional)
+            dataset = _new_dataset(fit, new_data, conditional)
         changes = text_list(scenario)
-        found = predict_rows(fit.model, fit.result, population, conditional, changes, level, draws)
+        found = predict_rows(fit.model, fit.result, dataset, conditional, changes, level, draws)
     return with_fit_warnings(found, fit.result)
 
 
@@ -81,15 +81,15 @@ def _fit(
         raise
 
 
-def _new_population(fit: Fit, new_data: NewData, conditional: bool) -> Population:
+def _new_dataset(fit: Fit, new_data: NewData, conditional: bool) -> Dataset:
     """A new file's format is detected afresh; the spec's overrides serve where that fails."""
     step("Reading the new data")
 
-    def read(spec: Spec, frame: pd.DataFrame | None = None) -> Population:
+    def read(spec: Spec, frame: pd.DataFrame | None = None) -> Dataset:
         table, made = read_table(spec, frame), list[str]()
         if not conditional:
             spec, table, made = without_absent_ids(spec, table)
-        return Population(spec, table, prepare_new(spec, table, fit.model.data.learnt), tuple(made))
+        return Dataset(spec, table, prepare_new(spec, table, fit.model.data.learnt), tuple(made))
 
     if not isinstance(new_data, str | os.PathLike):
         return read(fit.spec, new_data)

@@ -10,8 +10,8 @@ from msltool.api.fits import Fit, holds_other_fit, load_source, reuse_or_fit, wi
 from msltool.api.output import Out, Output, log_warnings
 from msltool.api.pair import Pair
 from msltool.api.sources import SpecLike, open_spec
-from msltool.experiments.executor import use_workers
 from msltool.experiments.lr_bootstrap import lr_bootstrap, validate_lr_bootstrap
+from msltool.experiments.workers.executor import use_workers
 from msltool.inference.bias import REPLICATIONS, bias_test, validate_bias_test
 from msltool.inference.lm import lm_test
 from msltool.inference.lr import lr_test

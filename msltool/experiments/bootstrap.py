@@ -16,9 +16,9 @@ from msltool.estimators.covariance import independent_pieces
 from msltool.estimators.objective import Problem
 from msltool.estimators.restore import estimates_of, sampler_of
 from msltool.experiments.failures import commonest, failure_of
-from msltool.experiments.journal import Journal
 from msltool.experiments.resampling import Original, refit
-from msltool.experiments.tasks import Fault
+from msltool.experiments.workers.journal import Journal
+from msltool.experiments.workers.tasks import Fault
 from msltool.models.base import Model
 from msltool.results.bootstrap import Bootstrap
 from msltool.results.identity import spec_identity

@@ -10,9 +10,9 @@ from msltool.data.load import Prepared
 from msltool.errors import Notice, UserError
 from msltool.estimators.restore import estimates_of
 from msltool.experiments.failures import commonest
-from msltool.experiments.journal import Journal
 from msltool.experiments.seeds import Stream, replication_seed
-from msltool.experiments.tasks import Fault
+from msltool.experiments.workers.journal import Journal
+from msltool.experiments.workers.tasks import Fault
 from msltool.inference.lr import lr_test
 from msltool.inference.nesting.alignment import Alignment
 from msltool.inference.nesting.comparison import Comparison

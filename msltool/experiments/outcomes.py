@@ -73,13 +73,13 @@ class Tables:
         runs = [{"fit": fit, "replication": k, **found} for (fit, k), found in outcomes.items()]
         self.runs = _frame(runs, _KEY | _RUN)
         self.estimates = _frame(_each(runs, "parameters"), _KEY | _ESTIMATE | {"failed": bool})
-        self.statistics = _frame(_each(runs, "tests"), _KEY | _TEST)
+        self.tests = _frame(_each(runs, "tests"), _KEY | _TEST)
 
     def performance(self, name: str, spec: Spec, truth: Truth, draws_only: bool) -> FitPerformance:
         runs = self.runs[self.runs["fit"] == name]
         used = runs[runs["failure"].isna()]
         estimates = self.estimates[(self.estimates["fit"] == name) & ~self.estimates["failed"]]
-        tests = self.statistics[self.statistics["fit"] == name]
+        tests = self.tests[self.tests["fit"] == name]
         return FitPerformance(
             name=name,
             failed=len(runs) - len(used),
@@ -105,7 +105,7 @@ class Tables:
                 f"{fit.name}: {fit.failed:,} of {len(runs):,} fits failed and are in no figure, "
                 f"which may flatter the rest. {commonest(list(runs['failure'].dropna()))}",
             )
-        tests = self.statistics[self.statistics["fit"] == fit.name]
+        tests = self.tests[self.tests["fit"] == fit.name]
         for test, rows in tests.dropna(subset="failure").groupby("name", sort=False):
             yield Notice(
                 "failed_tests",

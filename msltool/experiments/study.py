@@ -9,13 +9,12 @@ import pandas as pd
 from msltool.data.load import read_table
 from msltool.errors import Notice, UserError
 from msltool.estimators.catalogue import estimator_of
-from msltool.experiments.journal import Journal, fingerprint
 from msltool.experiments.outcomes import Outcome, Tables, Truth, outcome_of
-from msltool.experiments.population import Population
-from msltool.experiments.replication_tests import validate_nested
+from msltool.experiments.samples.population import Population
 from msltool.experiments.seeds import Stream, replication_seed
-from msltool.experiments.tasks import Fault
-from msltool.experiments.trials import Samples, Trial, prepare_trial, run_trial
+from msltool.experiments.trials import Samples, Trial, prepare_trial, run_trial, validate_nested
+from msltool.experiments.workers.journal import Journal, fingerprint
+from msltool.experiments.workers.tasks import Fault
 from msltool.results.identity import spec_identity
 from msltool.results.monte_carlo import FitPerformance, MonteCarlo
 from msltool.results.result import Result
@@ -73,7 +72,7 @@ class Study:
             warnings=(*warnings, *doubts),
             runs=tables.runs,
             estimates=tables.estimates,
-            tests=tables.statistics,
+            tests=tables.tests,
         )
 
     def _seeds(self, name: str, index: int) -> tuple[int, int | None]:

@@ -2,16 +2,23 @@
 
 from collections.abc import Callable
 from dataclasses import dataclass
-from typing import TypeAlias
+from typing import Any, TypeAlias
 
 import pandas as pd
 
 from msltool.data.load import read_table
 from msltool.errors import UserError
+from msltool.estimators.catalogue import require_maximum
+from msltool.estimators.fit import fit
 from msltool.experiments.complete_fit import Fittable, complete_fit, fittable
 from msltool.experiments.outcomes import Outcome, outcome_of
-from msltool.experiments.population import Population
-from msltool.experiments.replication_tests import nested_tests, spec_tests
+from msltool.experiments.samples.population import Population
+from msltool.inference.lm import lm_test
+from msltool.inference.lr import lr_test
+from msltool.inference.nesting.comparison import Comparison
+from msltool.models.base import Model
+from msltool.results.hypotheses import Significance
+from msltool.results.result import Result
 from msltool.spec.schema import Spec
 
 # Where samples come from; or the one sample, as a frame or as the bytes of its file.
@@ -57,7 +64,42 @@ def run_trial(samples: Samples, trial: Trial) -> Outcome:
         return {"status": 2, "failure": str(error)}
     outcome = outcome_of(result)
     if not outcome["failure"]:
-        outcome["tests"] = spec_tests(result)
+        outcome["tests"] = [_test_outcome(test) for test in result.tests]
         for restricted in nested:
-            outcome["tests"] += nested_tests(restricted.model, prepared.model, result)
+            outcome["tests"] += _nested_tests(restricted.model, prepared.model, result)
     return outcome
+
+
+def validate_nested(restricted: Model[Any], unrestricted: Model[Any]) -> None:
+    """Refuse a pair that no replication could test. This fits the restricted model once."""
+    require_maximum(unrestricted.spec, "--restricted")
+    comparison = Comparison(restricted, unrestricted)
+    if comparison.restriction is None:
+        raise UserError(f"--restricted: {comparison.not_nested}")
+
+
+def _nested_tests(
+    restricted: Model[Any], unrestricted: Model[Any], fitted: Result
+) -> list[Outcome]:
+    """As `test-lr` and `test-lm` make them. The second does not exist on a boundary."""
+    comparison = Comparison(
+        restricted, unrestricted, lambda model: fitted if model is unrestricted else fit(model)
+    )
+    outcomes = []
+    for name, run in (("test-lr", lr_test), ("test-lm", lm_test)):
+        try:
+            test = run(comparison)
+        except UserError as error:
+            outcomes.append({"name": name, "failure": str(error)})
+            continue
+        outcomes.append(_test_outcome(test))
+        if test.boundary:
+            break
+    return outcomes
+
+
+def _test_outcome(test: Significance) -> Outcome:
+    if test.p_value is None:
+        reason = test.warnings[0].message if test.warnings else "It has no p-value."
+        return {"name": test.name, "failure": reason}
+    return test.model_dump(include={"name", "statistic", "p_value", "simulation_error"})

@@ -12,7 +12,7 @@ from msltool.estimators.restore import natural_of
 from msltool.inference.ladder import Ladder
 from msltool.inference.peak import optimum_of
 from msltool.models.base import Model
-from msltool.models.prediction.tastes import Tastes
+from msltool.models.tastes import Tastes
 from msltool.results.publishing.evidence import Density, Evidence
 from msltool.results.result import Result, Rung
 

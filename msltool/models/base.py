@@ -17,7 +17,7 @@ from msltool.spec.schema import Spec
 from msltool.types import Array, Floats
 
 if TYPE_CHECKING:
-    from msltool.models.prediction.base import Predictor
+    from msltool.models.predictors.base import Predictor
 
 Data = TypeVar("Data", ChoiceData, GroupedData, EquationData)
 

@@ -11,7 +11,7 @@ import pytest
 from toy_tasks import act, run_all, wait_until
 
 import msltool
-from msltool.experiments.executor import use_workers
+from msltool.experiments.workers.executor import use_workers
 
 pytest.importorskip("distributed")
 
@@ -97,7 +97,7 @@ def test_a_worker_with_another_version_is_named(cluster, tmp_path):
 
 
 def test_an_unreachable_scheduler_is_reported_before_the_fit(choices, monkeypatch):
-    monkeypatch.setattr("msltool.experiments.cluster._CONNECT_SECONDS", 0.2)
+    monkeypatch.setattr("msltool.experiments.workers.cluster._CONNECT_SECONDS", 0.2)
     with pytest.raises(msltool.UserError, match="no Dask scheduler could be reached"):
         msltool.estimate("logit.yaml", scheduler=free_address(), out="fit")
     assert not Path("fit").exists()

@@ -9,15 +9,15 @@ import pytest
 from toy_tasks import act, resources, run_all, wait_until
 
 from msltool import UserError
-from msltool.experiments.executor import use_workers
 from msltool.experiments.grid import grid
-from msltool.experiments.journal import Journal
-from msltool.experiments.tasks import LOST, Fault
+from msltool.experiments.workers.executor import use_workers
+from msltool.experiments.workers.journal import Journal
+from msltool.experiments.workers.tasks import LOST, Fault
 
 SCRIPT = """\
 import sys, threading, time
 from toy_tasks import act, run_all
-from msltool.experiments.executor import use_workers
+from msltool.experiments.workers.executor import use_workers
 if sys.argv[2] == "fresh":
     threading.Thread(target=time.sleep, args=(600,), daemon=True).start()
 with use_workers(2):

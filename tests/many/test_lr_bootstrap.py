@@ -4,9 +4,9 @@ import pytest
 
 import msltool
 from msltool.api.fits import load_prepared
-from msltool.experiments.executor import use_workers
 from msltool.experiments.lr_bootstrap import lr_bootstrap
 from msltool.experiments.seeds import Stream, replication_seed
+from msltool.experiments.workers.executor import use_workers
 from msltool.inference.nesting.comparison import Comparison
 
 GROUPS, SIZE = 12, 4

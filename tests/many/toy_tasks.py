@@ -4,8 +4,8 @@ import os
 import time
 from pathlib import Path
 
-from msltool.experiments.executor import run
-from msltool.experiments.tasks import Parcel, Task
+from msltool.experiments.workers.executor import run
+from msltool.experiments.workers.tasks import Parcel, Task
 from msltool.threads import thread_count
 
 

@@ -11,8 +11,8 @@ from msltool.data.column import Role, Value
 from msltool.data.frame import CHANGE, Frame, Use
 from msltool.data.labels import Labels, folded
 from msltool.data.load import Prepared, redesign
+from msltool.inference.prediction.dataset import Dataset
 from msltool.inference.prediction.levers import Lever
-from msltool.inference.prediction.population import Population
 from msltool.types import Array, Bools, Floats
 
 # A central difference with this step, relative to the value or the variable's spread, is right to
@@ -51,20 +51,20 @@ class _Held(Frame):
         return given(use.role) if given else super().value(use, read)
 
 
-def contrasts(population: Population, lever: Lever, usual: Sequence[Lever]) -> Iterator[Contrast]:
+def contrasts(dataset: Dataset, lever: Lever, usual: Sequence[Lever]) -> Iterator[Contrast]:
     """For all rows at once. Thresholds among the `usual` levers stay put in a derivative."""
     if not lever.levels:
-        yield _derivative(population, lever, [v for v in usual if v.levels and not v.column])
+        yield _derivative(dataset, lever, [v for v in usual if v.levels and not v.column])
         return
 
     def at_level(row: int) -> Prepared:
         def value(role: Role) -> Value:
-            own = population.frame.value(replace(lever.use, role=role))
+            own = dataset.frame.value(replace(lever.use, role=role))
             if isinstance(own, Labels):
                 return Labels(np.full_like(own.codes, own.codes[row]), own.values)
             return np.full(len(own), own[row])
 
-        return _changed(population, lever, value)
+        return _changed(dataset, lever, value)
 
     (base, base_row), *others = lever.levels
     low = at_level(base_row)
@@ -72,12 +72,12 @@ def contrasts(population: Population, lever: Lever, usual: Sequence[Lever]) -> I
         yield Contrast(lever, low, at_level(row), base, level)
 
 
-def is_attribute(population: Population, lever: Lever) -> bool:
+def is_attribute(dataset: Dataset, lever: Lever) -> bool:
     """Whether it differs between the alternatives of a situation."""
-    data = population.data
+    data = dataset.data
     if not isinstance(data, ChoiceData):
         return False
-    value = population.frame.value(replace(lever.use, role="label" if lever.levels else "number"))
+    value = dataset.frame.value(replace(lever.use, role="label" if lever.levels else "number"))
     own = value.codes if isinstance(value, Labels) else value
     start = data.situation_start
     return bool((own != np.repeat(own[start[:-1]], np.diff(start))).any())
@@ -108,8 +108,8 @@ def by_alternative(data: ChoiceData, whole: Contrast) -> Iterator[Contrast]:
         yield part
 
 
-def _derivative(population: Population, lever: Lever, held: Sequence[Lever]) -> Contrast:
-    frame = population.frame
+def _derivative(dataset: Dataset, lever: Lever, held: Sequence[Lever]) -> Contrast:
+    frame = dataset.frame
     x = frame.numbers(lever.use)
     spread = np.nanstd(x) or np.nanmax(abs(x)) or 1.0
     size = np.where(np.nan_to_num(x) == 0, spread, np.minimum(abs(x), spread))
@@ -120,7 +120,7 @@ def _derivative(population: Population, lever: Lever, held: Sequence[Lever]) -> 
             labelled = role in ("label", "time")
             return frame.value(replace(lever.use, role=role)) if labelled else x + steps * step
 
-        return _changed(population, lever, value, held)
+        return _changed(dataset, lever, value, held)
 
     low, high, beyond = moved(-1), moved(1), moved(3)
     below, above, further = map(_regressors, (low, high, beyond))
@@ -132,9 +132,9 @@ def _derivative(population: Population, lever: Lever, held: Sequence[Lever]) -> 
 
 
 def _changed(
-    population: Population, lever: Lever, value: Callable[[Role], Value], held: Sequence[Lever] = ()
+    dataset: Dataset, lever: Lever, value: Callable[[Role], Value], held: Sequence[Lever] = ()
 ) -> Prepared:
-    frame = population.frame
+    frame = dataset.frame
 
     def unchanged(use: Use) -> Callable[[Role], Value]:
         return lambda role: frame.value(replace(use, role=role))
@@ -144,7 +144,7 @@ def _changed(
     given[use.key, use.expression.text] = value
     own: dict[str, Any] = {each.name: getattr(frame, each.name) for each in fields(frame)}
     own["changes"] = {folded(lever.name): use} if lever.column else {}
-    return redesign(_Held(**own, given=given), population.data)  # type: ignore[type-var]
+    return redesign(_Held(**own, given=given), dataset.data)  # type: ignore[type-var]
 
 
 def _regressors(data: Prepared) -> Floats:

@@ -11,8 +11,8 @@ from msltool.errors import require_whole
 from msltool.inference.prediction.uncertainty import Figures, Uncertainty
 from msltool.kernels.lanes import WIDTH
 from msltool.models.base import Model
-from msltool.models.prediction.base import Predict, Predictor
-from msltool.models.prediction.points import Draws
+from msltool.models.predictors.base import Predict, Predictor
+from msltool.models.predictors.points import Draws
 from msltool.types import Floats
 
 _MOST_DRAWS = 2**20

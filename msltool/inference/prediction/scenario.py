@@ -11,7 +11,7 @@ from msltool.data.screening import selected
 from msltool.data.wide import attribute_columns
 from msltool.data.wording import quoted
 from msltool.errors import UserError, did_you_mean
-from msltool.inference.prediction.population import Population
+from msltool.inference.prediction.dataset import Dataset
 from msltool.spec.expressions import ExpressionError, parse_expression
 
 _CHANGE = re.compile(
@@ -22,34 +22,34 @@ _CHANGE = re.compile(
 
 
 def before_and_after(
-    population: Population, scenario: Sequence[str], fitted: bool
-) -> tuple[Population, Population]:
+    dataset: Dataset, scenario: Sequence[str], fitted: bool
+) -> tuple[Dataset, Dataset]:
     """The same rows, and the rows with the scenario's changes made all at once."""
-    spec, table, data = population.spec, population.table, population.data
+    spec, table, data = dataset.spec, dataset.table, dataset.data
     lines = data.lines if fitted else None
     if fitted and spec.data.available and spec.data.layout == "long":
         # An alternative that the scenario puts on offer is on a line that the fit has left out.
-        lines = selected(replace(population.frame, rows=slice(None))).lines
-        population = replace(population, data=prepare_new(spec, table, data.learnt, lines=lines))
-    changes = _changes(population, scenario)
+        lines = selected(replace(dataset.frame, rows=slice(None))).lines
+        dataset = replace(dataset, data=prepare_new(spec, table, data.learnt, lines=lines))
+    changes = _changes(dataset, scenario)
     after = prepare_new(spec, table, data.learnt, changes=changes, lines=lines)
-    if _cases(after) != _cases(population.data):
+    if _cases(after) != _cases(dataset.data):
         raise UserError(
-            f"The scenario leaves {_cases(after):,} of the {_cases(population.data):,} situations "
+            f"The scenario leaves {_cases(after):,} of the {_cases(dataset.data):,} situations "
             "or rows: the others lose all their alternatives, or lack a value that it needs."
         )
-    return population, replace(population, data=after)
+    return dataset, replace(dataset, data=after)
 
 
 def _cases(data: Prepared) -> int:
     return len(data.situation_labels if isinstance(data, ChoiceData) else data.lines)
 
 
-def _changes(population: Population, scenario: Sequence[str]) -> dict[str, str]:
+def _changes(dataset: Dataset, scenario: Sequence[str]) -> dict[str, str]:
     """Each variable's new value, as one expression in the unchanged data."""
     values: dict[str, dict[str | None, str]] = {}
     for text in scenario:
-        name, alternative, value = _parsed(population, text)
+        name, alternative, value = _parsed(dataset, text)
         if alternative in values.setdefault(name, {}):
             raise UserError(f"The scenario changes {quoted(name)} twice. Join the two in one.")
         values[name][alternative] = value
@@ -64,7 +64,7 @@ def _changes(population: Population, scenario: Sequence[str]) -> dict[str, str]:
     return changes
 
 
-def _parsed(population: Population, text: str) -> tuple[str, str | None, str]:
+def _parsed(dataset: Dataset, text: str) -> tuple[str, str | None, str]:
     match = _CHANGE.fullmatch(text)
     if not match:
         raise UserError(
@@ -76,7 +76,7 @@ def _parsed(population: Population, text: str) -> tuple[str, str | None, str]:
         parse_expression(value)
     except ExpressionError as error:
         raise UserError(f"In the scenario for {name}, {error}") from None
-    name, alternative = _target(population, name, match["alternative"])
+    name, alternative = _target(dataset, name, match["alternative"])
     return (
         name,
         alternative,
@@ -84,9 +84,9 @@ def _parsed(population: Population, text: str) -> tuple[str, str | None, str]:
     )
 
 
-def _target(population: Population, name: str, alternative: str | None) -> tuple[str, str | None]:
+def _target(dataset: Dataset, name: str, alternative: str | None) -> tuple[str, str | None]:
     """The variable as the spec spells it, and its alternative. A wide column names both."""
-    known, frame = variables(population.spec), population.frame
+    known, frame = variables(dataset.spec), dataset.frame
     spelt = next((each for each in known if folded(each) == folded(name)), None)
     if spelt is None and alternative is None and frame.alternatives:
         for stem in known:
@@ -95,11 +95,11 @@ def _target(population: Population, name: str, alternative: str | None) -> tuple
                 return stem, frame.alternatives.names[columns.index(column)]
     if alternative is None:
         return spelt or name, None
-    if not isinstance(population.data, ChoiceData):
+    if not isinstance(dataset.data, ChoiceData):
         raise UserError(
             f"{name}[{alternative}]: this model has no alternatives. Write {name} = ..."
         )
-    names, wanted = population.data.alternatives, alternative.strip().strip("\"'")
+    names, wanted = dataset.data.alternatives, alternative.strip().strip("\"'")
     if (at := int(positions([wanted], names)[0])) < 0:
         raise UserError(
             f"{name}[{alternative}]: no such alternative. {did_you_mean(wanted, names)}"

@@ -9,11 +9,11 @@ from scipy.special import ndtri
 
 from msltool.errors import Notice
 from msltool.inference.prediction.contrasts import Contrast
+from msltool.inference.prediction.dataset import Dataset
 from msltool.inference.prediction.integration import Integration
-from msltool.inference.prediction.population import Population
 from msltool.inference.prediction.uncertainty import Figures
-from msltool.models.prediction.points import Draws, sobol_points
-from msltool.models.prediction.tastes import Tastes
+from msltool.models.predictors.points import Draws, sobol_points
+from msltool.models.tastes import Tastes
 from msltool.results.effects import QUANTILES, Valuation
 from msltool.types import Bools, Floats, Ints
 
@@ -34,8 +34,8 @@ class _Cases:
 
 
 class Valuer:
-    def __init__(self, population: Population, integration: Integration, price: Contrast) -> None:
-        self._population, self._uncertainty = population, integration.uncertainty
+    def __init__(self, dataset: Dataset, integration: Integration, price: Contrast) -> None:
+        self._dataset, self._uncertainty = dataset, integration.uncertainty
         self._predictor, self._name = integration.predictor, price.lever.name
         self._tastes, self._signs = self._relative(self._uncertainty.natural)
         self._price = self._slopes(price)
@@ -43,12 +43,12 @@ class Valuer:
 
     def valuations(self, contrast: Contrast) -> Iterator[Valuation]:
         """For each alternative apart, where they have different coefficients."""
-        population, slopes = self._population, self._slopes(contrast)
+        dataset, slopes = self._dataset, self._slopes(contrast)
         live = self._price.any(axis=1)
         groups = {
             name: rows
-            for at, name in enumerate(population.alternatives)
-            if slopes[rows := live & (population.alternative == at)].any()
+            for at, name in enumerate(dataset.alternatives)
+            if slopes[rows := live & (dataset.alternative == at)].any()
         }
         patterns = {
             np.hstack([slopes[r], self._price[r]]).any(axis=0).tobytes() for r in groups.values()
@@ -83,14 +83,14 @@ class Valuer:
         columns = np.flatnonzero(slopes[rows].any(axis=0) | self._price[rows].any(axis=0))
         both = np.hstack([slopes[rows][:, columns], self._price[rows][:, columns]])
         distinct, case = np.unique(both, axis=0, return_inverse=True)
-        weights = np.bincount(case.ravel(), self._population.weights[rows])
+        weights = np.bincount(case.ravel(), self._dataset.weights[rows])
         attribute, price = np.split(distinct.T.astype(float), 2)
         return _Cases(columns, attribute, price, weights / weights.sum())
 
     @cached_property
     def _points(self) -> tuple[Floats, Floats]:
         """Uniforms that pick a row, and standard normal tastes."""
-        draws = Draws(seed=self._population.spec.simulation.seed)
+        draws = Draws(seed=self._dataset.spec.simulation.seed)
         uniform = sobol_points(draws, len(self._tastes.random) + 1, _POINTS)
         return uniform[-1], ndtri(uniform[:-1])
 
@@ -155,14 +155,14 @@ class Valuer:
         )
 
     def _doubts(self) -> Iterator[Notice]:
-        slopes = self._population.weights @ self._price
+        slopes = self._dataset.weights @ self._price
 
         def typical(natural: Floats) -> Floats:
             tastes, every = self._relative(natural)[0], np.arange(len(slopes))
             return slopes @ tastes.values(np.zeros((len(tastes.random), 1)), every)
 
         centre = typical(self._uncertainty.natural)
-        if centre[0] > 0 and not self._population.spec.wtp:
+        if centre[0] > 0 and not self._dataset.spec.wtp:
             message = f"Utility rises with {self._name}, so it is no price, and signs are reversed."
             yield Notice("positive_price", message)
         if abs(centre) < _CLEAR * self._uncertainty.std_errors(typical, centre):

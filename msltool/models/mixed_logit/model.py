@@ -26,7 +26,7 @@ from msltool.models.choice import (
 from msltool.models.mixed_logit.integral import MODE_COST, LogitIntegral, Proposal, Terms
 from msltool.models.mixed_logit.start import starting_point
 from msltool.models.parameters import ParameterMap
-from msltool.models.prediction.tastes import Tastes, conditional_table
+from msltool.models.tastes import Tastes, conditional_table
 from msltool.simulators.evaluation import Evaluation, Likelihood
 from msltool.simulators.matching import Blend, Normals, match_moments
 from msltool.simulators.mixture import mixture_methods
@@ -36,7 +36,7 @@ from msltool.spec.schema import Spec
 from msltool.types import Floats
 
 if TYPE_CHECKING:
-    from msltool.models.prediction.base import Predictor
+    from msltool.models.predictors.base import Predictor
 
 _START_SD = 0.5  # in utility: clear of the flat point at zero
 _CONDITIONAL = Sampler("tilted", 256, dispersion=1.1, proposal="moments")
@@ -123,7 +123,7 @@ class MixedLogit(Model[ChoiceData]):
         return Tastes.of(self.spec, self.data.design.names, means, self._covariance.factor(entries))
 
     def outcome_predictor(self) -> "Predictor[ChoiceData]":
-        from msltool.models.prediction.logit import LogitPredictor
+        from msltool.models.predictors.logit import LogitPredictor
 
         def matched(anchor: Floats) -> Proposal:
             tilted, seed = self._proposal(anchor), self.spec.simulation.seed

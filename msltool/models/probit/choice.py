@@ -35,7 +35,7 @@ from msltool.spec.schema import Spec
 from msltool.types import Floats
 
 if TYPE_CHECKING:
-    from msltool.models.prediction.base import Predictor
+    from msltool.models.predictors.base import Predictor
 
 _FROM_LOGIT = math.sqrt(DIFFERENCE_VARIANCE) / 1.7  # the logistic cdf is near the normal at x / 1.7
 _START_SD = 0.5  # of each typical size: clear of the flat point at zero
@@ -100,7 +100,7 @@ class RankedProbit(Probit[ChoiceData]):
         return {"alternatives": len(self.labels)}
 
     def outcome_predictor(self) -> "Predictor[ChoiceData]":
-        from msltool.models.prediction.probit import ProbitPredictor
+        from msltool.models.predictors.probit import ProbitPredictor
 
         return ProbitPredictor(self, self._ranks())
 
@@ -108,7 +108,7 @@ class RankedProbit(Probit[ChoiceData]):
         found = super().describe(natural, sampler)
         if not self.spec.random:
             return found
-        from msltool.models.prediction.probit_tastes import conditional_coefficients
+        from msltool.models.predictors.probit_tastes import conditional_coefficients
 
         table = conditional_coefficients(self, natural, sampler)
         return replace(found, tables={**found.tables, "conditional_coefficients": table})

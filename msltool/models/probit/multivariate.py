@@ -16,7 +16,7 @@ from msltool.spec.schema import Spec
 from msltool.types import Floats
 
 if TYPE_CHECKING:
-    from msltool.models.prediction.base import Predictor
+    from msltool.models.predictors.base import Predictor
 
 _FROM_LOGIT = 1 / 1.7  # the logistic cdf is near the normal at x / 1.7
 
@@ -71,6 +71,6 @@ class MultivariateProbit(Probit[EquationData]):
         return {"periods": len(self.labels)}
 
     def outcome_predictor(self) -> "Predictor[EquationData]":
-        from msltool.models.prediction.equations import EquationPredictor
+        from msltool.models.predictors.equations import EquationPredictor
 
         return EquationPredictor(self)

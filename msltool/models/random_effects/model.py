@@ -27,7 +27,7 @@ from msltool.spec.schema import Spec
 from msltool.types import Floats
 
 if TYPE_CHECKING:
-    from msltool.models.prediction.base import Predictor as OutcomePredictor
+    from msltool.models.predictors.base import Predictor as OutcomePredictor
 
 _START_SD = 0.8  # of all the random terms together, as a share of the family's scale
 _COMPLEX_STEP = 1e-100  # far below any extra parameter, and nothing is subtracted
@@ -169,7 +169,7 @@ class RandomEffects(Model[GroupedData]):
         return self.family.draw(eta, self.data.trials, values.extra, rng)
 
     def outcome_predictor(self) -> "OutcomePredictor[GroupedData]":
-        from msltool.models.prediction.groups import GroupPredictor
+        from msltool.models.predictors.groups import GroupPredictor
 
         return GroupPredictor(self)
 

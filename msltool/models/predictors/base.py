@@ -9,8 +9,8 @@ import pandas as pd
 
 from msltool.data.labels import positions
 from msltool.models.base import Data
-from msltool.models.prediction.points import Draws
-from msltool.models.prediction.tastes import Tastes
+from msltool.models.predictors.points import Draws
+from msltool.models.tastes import Tastes
 from msltool.types import Array, Bools, Floats, Ints
 
 # From natural parameters to a value for each row of the data; NaN where `Draws.sample` skips one.

@@ -16,7 +16,7 @@ from typing import IO, NoReturn
 
 from threadpoolctl import threadpool_limits
 
-from msltool.experiments.tasks import Task, perform
+from msltool.experiments.workers.tasks import Task, perform
 
 _PROGRAM = f"import sys; sys.path[:] = sys.argv[1:]; import {__name__} as w; w.main()"
 _ONE_BLAS_THREAD = dict.fromkeys(

@@ -11,7 +11,7 @@ from itertools import islice
 from typing import Any
 
 from msltool.errors import UserError
-from msltool.experiments.tasks import Pool, Task, inside_task, perform
+from msltool.experiments.workers.tasks import Pool, Task, inside_task, perform
 from msltool.progress import step
 from msltool.threads import thread_count, use_threads
 
@@ -44,7 +44,7 @@ def use_workers(
         stack.enter_context(use_threads(threads))
         client = None
         if scheduler is not None:
-            from msltool.experiments.cluster import connect
+            from msltool.experiments.workers.cluster import connect
 
             client = stack.enter_context(connect(scheduler))
         stack.callback(_resources.reset, _resources.set(_Resources(workers, threads, client)))
@@ -73,7 +73,7 @@ def run(
 
     given = _resources.get() or _Resources()
     if given.client is not None:
-        from msltool.experiments.cluster import ClusterPool
+        from msltool.experiments.workers.cluster import ClusterPool
 
         _run_on(ClusterPool(given.client, given.threads or 1), waiting, received)
         return
@@ -81,7 +81,7 @@ def run(
         _run_here(waiting, thread_count(), received, until=progress.is_long)
     workers, threads = _share_cores(given, progress.left)
     if workers > 1 and not inside_task():
-        from msltool.experiments.processes import ProcessPool
+        from msltool.experiments.workers.processes import ProcessPool
 
         _run_on(ProcessPool(workers, threads), waiting, received)
     else:

@@ -9,7 +9,7 @@ import pandas as pd
 from msltool.data.arrays import Factor, GroupedData, SeriesTerm
 from msltool.data.wording import place, quoted
 from msltool.errors import UserError
-from msltool.models.prediction.base import matches
+from msltool.models.predictors.base import matches
 from msltool.types import Floats, Ints
 
 

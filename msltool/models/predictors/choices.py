@@ -11,9 +11,9 @@ from dataclasses import dataclass
 import numpy as np
 
 from msltool.data.arrays import ChoiceData
-from msltool.models.prediction.base import Predict, Predictor, matches, spans, tiles
-from msltool.models.prediction.points import Draws, PointSets, widening
-from msltool.models.prediction.tastes import Tastes
+from msltool.models.predictors.base import Predict, Predictor, matches, spans, tiles
+from msltool.models.predictors.points import Draws, PointSets, widening
+from msltool.models.tastes import Tastes
 from msltool.threads import run_tasks
 from msltool.types import Bools, Floats, Ints
 

@@ -14,10 +14,10 @@ from msltool.kernels.prediction.shares import (
     average_shares,
 )
 from msltool.models.mixed_logit.integral import Proposal
-from msltool.models.prediction.base import Predict
-from msltool.models.prediction.choices import ChoicePredictor, Mix, People, Weigh
-from msltool.models.prediction.points import Draws
-from msltool.models.prediction.tastes import Tastes
+from msltool.models.predictors.base import Predict
+from msltool.models.predictors.choices import ChoicePredictor, Mix, People, Weigh
+from msltool.models.predictors.points import Draws
+from msltool.models.tastes import Tastes
 from msltool.simulators.sweep import split_units
 from msltool.threads import run_tasks
 from msltool.types import Floats

@@ -16,7 +16,7 @@ from typing import Any
 from threadpoolctl import threadpool_limits
 
 from msltool.errors import UserError
-from msltool.experiments.tasks import LOST, Parcel, Task, perform
+from msltool.experiments.workers.tasks import LOST, Parcel, Task, perform
 from msltool.progress import announce
 from msltool.version import __version__
 
@@ -90,7 +90,7 @@ def _envoy() -> Callable[[Any, Any], tuple[str | None, bytes | None]]:
             return None, None
         if theirs != ours or order is None:
             return theirs, None
-        from msltool.experiments import cluster
+        from msltool.experiments.workers import cluster
 
         return theirs, cluster.perform_on_worker(shared, order)
 

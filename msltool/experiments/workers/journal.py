@@ -7,8 +7,8 @@ from contextlib import suppress
 from pathlib import Path
 from typing import Any
 
-from msltool.experiments import executor
-from msltool.experiments.tasks import Fault, Parcel, Task
+from msltool.experiments.workers import executor
+from msltool.experiments.workers.tasks import Fault, Parcel, Task
 from msltool.progress import announce, log
 from msltool.version import __version__
 

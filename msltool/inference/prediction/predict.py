@@ -10,12 +10,12 @@ from msltool import progress
 from msltool.data.arrays import ChoiceData, GroupedData
 from msltool.data.wording import counted, quoted
 from msltool.errors import Notice
+from msltool.inference.prediction.dataset import Dataset, unused
 from msltool.inference.prediction.integration import Integration
-from msltool.inference.prediction.population import Population, unused
 from msltool.inference.prediction.scenario import before_and_after
 from msltool.inference.prediction.uncertainty import Figures, Uncertainty
 from msltool.models.base import Model
-from msltool.models.prediction.base import Predict, Predictor
+from msltool.models.predictors.base import Predict, Predictor
 from msltool.results.figures import figure_frame
 from msltool.results.prediction import Prediction, Share
 from msltool.results.result import Result
@@ -28,25 +28,25 @@ _WHEN = ("before", "after", "change")
 def predict_rows(
     model: Model[Any],
     result: Result,
-    population: Population,
+    dataset: Dataset,
     conditional: bool = False,
     scenario: Sequence[str] = (),
     level: float = 0.95,
     draws: int | None = None,
 ) -> Prediction:
-    uncertainty, fitted = Uncertainty(model, result, level), population.data is model.data
-    populations = before_and_after(population, scenario, fitted) if scenario else (population,)
-    notices = [] if fitted else list(population.data.source.notices)
-    notices += [n for n in populations[-1].data.source.notices if n.code == "no_such_value"]
+    uncertainty, fitted = Uncertainty(model, result, level), dataset.data is model.data
+    datasets = before_and_after(dataset, scenario, fitted) if scenario else (dataset,)
+    notices = [] if fitted else list(dataset.data.source.notices)
+    notices += [n for n in datasets[-1].data.source.notices if n.code == "no_such_value"]
     predictor = model.outcome_predictor()
     if conditional:
-        predictor = _given_history(predictor, uncertainty.natural, population, fitted, notices)
+        predictor = _given_history(predictor, uncertainty.natural, dataset, fitted, notices)
 
     progress.step("Predicting")
     integration = Integration(model, predictor, uncertainty, draws)
-    predicts = [predictor.on(each.data) for each in populations]
+    predicts = [predictor.on(each.data) for each in datasets]
     values = [
-        _finite(integration.rows(p), each) for p, each in zip(predicts, populations, strict=True)
+        _finite(integration.rows(p), each) for p, each in zip(predicts, datasets, strict=True)
     ]
     error = max(map(integration.row_error, predicts))
     if error > _VISIBLE * np.sqrt(np.mean(values[0] ** 2)):
@@ -54,10 +54,10 @@ def predict_rows(
         notices.append(Notice("prediction_error", message))
     shares: list[Share] = []
     if scenario:
-        shares = _shares(integration, populations, predicts, values)
+        shares = _shares(integration, datasets, predicts, values)
         notices += uncertainty.notices
-        if population.lacks_weights:
-            weights = f"{population.table.name} has no weights {quoted(model.spec.data.weights)}"
+        if dataset.lacks_weights:
+            weights = f"{dataset.table.name} has no weights {quoted(model.spec.data.weights)}"
             notices.append(Notice("no_weights", f"{weights}, so its rows count equally."))
     return Prediction(
         model=result.model,
@@ -70,18 +70,18 @@ def predict_rows(
         shares=figure_frame(Share, shares),
         status=result.status,
         warnings=tuple(dict.fromkeys(notices)),
-        rows=_table(populations, values, predictor.quantity),
+        rows=_table(datasets, values, predictor.quantity),
     )
 
 
 def _given_history(
     plain: Predictor[Any],
     natural: Floats,
-    population: Population,
+    dataset: Dataset,
     fitted: bool,
     notices: list[Notice],
 ) -> Predictor[Any]:
-    spec, data = population.spec, population.data
+    spec, data = dataset.spec, dataset.data
     predictor = plain.given_history(natural)
     if predictor is None:
         message = (
@@ -100,15 +100,15 @@ def _given_history(
         count = counted(len(np.unique(data.lines[unknown])), "row")
         message = (
             f"The fit does not know the person or group of {count} "
-            f"({population.table.place(data.lines[unknown])}), so it averages over all."
+            f"({dataset.table.place(data.lines[unknown])}), so it averages over all."
         )
         notices.append(Notice("unknown_units", message))
     return predictor
 
 
-def _finite(values: Floats, population: Population) -> Floats:
+def _finite(values: Floats, dataset: Dataset) -> Floats:
     if not np.isfinite(values).all():
-        raise population.frame.error(
+        raise dataset.frame.error(
             ~np.isfinite(values),
             "the prediction is too large to compute. Check these rows' values and their units.",
         )
@@ -117,12 +117,12 @@ def _finite(values: Floats, population: Population) -> Floats:
 
 def _shares(
     integration: Integration,
-    populations: Sequence[Population],
+    datasets: Sequence[Dataset],
     predicts: Sequence[Predict],
     values: Sequence[Floats],
 ) -> list[Share]:
     def reduce(*rows: Floats) -> Floats:
-        before, after = (each.average(row) for each, row in zip(populations, rows, strict=True))
+        before, after = (each.average(row) for each, row in zip(datasets, rows, strict=True))
         return np.column_stack([before, after, after - before]).ravel()
 
     # The averages shown are those of the rows shown. Finer ones measure their error.
@@ -136,36 +136,34 @@ def _shares(
     fields = integration.uncertainty.fields
     return [
         Share(alternative=name, when=when, **fields(figures, 3 * j + k, limits[k]))  # type: ignore[arg-type]
-        for j, name in enumerate(populations[0].alternatives)
+        for j, name in enumerate(datasets[0].alternatives)
         for k, when in enumerate(_WHEN)
     ]
 
 
-def _table(
-    populations: Sequence[Population], values: Sequence[Floats], quantity: str
-) -> pd.DataFrame:
+def _table(datasets: Sequence[Dataset], values: Sequence[Floats], quantity: str) -> pd.DataFrame:
     """In the file's order. An alternative that only one side offers has a zero on the other."""
-    keys = [each.keys() for each in populations]
+    keys = [each.keys() for each in datasets]
     wanted, source = np.unique(np.concatenate(keys), return_index=True)
-    ids = [each.ids() for each in populations]
+    ids = [each.ids() for each in datasets]
     columns = {
         name: np.concatenate([own.pop(name) for own in ids])[source] for name in list(ids[0])
     }
-    for each, key, value, suffix in zip(populations, keys, values, ("", "_after"), strict=False):
+    for each, key, value, suffix in zip(datasets, keys, values, ("", "_after"), strict=False):
         places = np.searchsorted(wanted, key)
         for name, column in _columns(each, value, quantity).items():
             placed = columns[unused(name + suffix, columns)] = np.zeros(len(wanted))
             placed[places] = column
-    first = populations[0]
+    first = datasets[0]
     if first.table.index is None or first.spec.data.layout == "wide":
         return pd.DataFrame(columns, copy=False)
     # With the DataFrame's own index, a column that is assigned to it lands on the right rows.
     return pd.DataFrame(columns, first.table.index[wanted // len(first.alternatives)], copy=False)
 
 
-def _columns(population: Population, values: Floats, quantity: str) -> dict[str, Array]:
+def _columns(dataset: Dataset, values: Floats, quantity: str) -> dict[str, Array]:
     """Outside the choice models there is always a mean."""
-    data = population.data
+    data = dataset.data
     if isinstance(data, ChoiceData) or quantity == "mean":
         return {quantity: values}
     if quantity == "variance":

@@ -5,10 +5,10 @@ from functools import lru_cache
 import numpy as np
 
 from msltool.data.arrays import GroupedData
-from msltool.models.prediction.base import Predict, Predictor, tiles
-from msltool.models.prediction.given_effects import GivenOutcomes
-from msltool.models.prediction.placement import Neighbours
-from msltool.models.prediction.points import Draws
+from msltool.models.predictors.base import Predict, Predictor, tiles
+from msltool.models.predictors.given_effects import GivenOutcomes
+from msltool.models.predictors.placement import Neighbours
+from msltool.models.predictors.points import Draws
 from msltool.models.random_effects.family import Binomial
 from msltool.models.random_effects.model import RandomEffects
 from msltool.models.random_effects.predictor import Predictor as LinearPredictor

@@ -12,7 +12,7 @@ from msltool.data.arrays import ChoiceData, EquationData
 from msltool.data.export import Rewritten, reading_settings, with_outcome
 from msltool.data.load import Prepared, Table, prepare, read_table
 from msltool.errors import did_you_mean
-from msltool.experiments.generated import generated_rows
+from msltool.experiments.samples.generated import generated_rows
 from msltool.experiments.seeds import stream
 from msltool.models.base import Model
 from msltool.models.registry import build_model

@@ -13,9 +13,9 @@ from msltool.data.arrays import ChoiceData
 from msltool.data.wording import listed, quoted
 from msltool.errors import Notice, UserError
 from msltool.inference.prediction.contrasts import Contrast, by_alternative, contrasts, is_attribute
+from msltool.inference.prediction.dataset import Dataset
 from msltool.inference.prediction.integration import Integration
 from msltool.inference.prediction.levers import MOST_LEVELS, Lever, find_levers, named_levers
-from msltool.inference.prediction.population import Population
 from msltool.inference.prediction.uncertainty import Uncertainty
 from msltool.inference.prediction.valuation import Valuer
 from msltool.models.base import Model
@@ -30,30 +30,30 @@ _PRICE = re.compile(r"(?:.*[_. ])?[gv]?(?:price|cost|fare|fee)s?(?:[_. ].*)?", r
 def average_effects(
     model: Model[Any],
     result: Result,
-    population: Population,
+    dataset: Dataset,
     variables: Sequence[str] = (),
     price: str | None = None,
     level: float = 0.95,
 ) -> Effects:
     uncertainty, predictor = Uncertainty(model, result, level), model.outcome_predictor()
-    integration, usual = Integration(model, predictor, uncertainty), find_levers(population.frame)
-    levers, notes = _chosen(population, usual, variables)
+    integration, usual = Integration(model, predictor, uncertainty), find_levers(dataset.frame)
+    levers, notes = _chosen(dataset, usual, variables)
     notices = list(uncertainty.notices)
-    money, valuer = _price(population, usual, price, notes), None
+    money, valuer = _price(dataset, usual, price, notes), None
     if money:
         with _without_effect(money, notices):
-            valuer = Valuer(population, integration, next(contrasts(population, money, usual)))
+            valuer = Valuer(dataset, integration, next(contrasts(dataset, money, usual)))
             notices += valuer.notices
     marginal: list[MarginalEffect] = []
     elasticities: list[Elasticity] = []
     valuations: list[Valuation] = []
     for lever in levers:
         progress.step(f"Finding the effects of {lever.name}")
-        attribute = is_attribute(population, lever)
+        attribute = is_attribute(dataset, lever)
         with _without_effect(lever, notices):
-            for whole in contrasts(population, lever, usual):
+            for whole in contrasts(dataset, lever, usual):
                 for contrast in by_alternative(model.data, whole) if attribute else [whole]:
-                    found = _effects(population, integration, contrast)
+                    found = _effects(dataset, integration, contrast)
                     marginal, elasticities = marginal + found[0], elasticities + found[1]
                 if valuer and money and attribute and lever.name != money.name:
                     valuations += valuer.valuations(whole)
@@ -85,10 +85,10 @@ def _without_effect(lever: Lever, notices: list[Notice]) -> Iterator[None]:
 
 
 def _chosen(
-    population: Population, usual: list[Lever], names: Sequence[str]
+    dataset: Dataset, usual: list[Lever], names: Sequence[str]
 ) -> tuple[list[Lever], list[str]]:
     if names:
-        return named_levers(population.frame, usual, names), []
+        return named_levers(dataset.frame, usual, names), []
     notes = [
         f"{lever.name} has {len(lever.levels):,} levels, and is left out. --variable asks for it."
         for lever in usual
@@ -100,26 +100,26 @@ def _chosen(
 
 
 def _price(
-    population: Population, usual: list[Lever], name: str | None, notes: list[str]
+    dataset: Dataset, usual: list[Lever], name: str | None, notes: list[str]
 ) -> Lever | None:
     """The variable that was named, the spec's `wtp`, or the only attribute named like a price."""
-    if not isinstance(population.data, ChoiceData):
+    if not isinstance(dataset.data, ChoiceData):
         if name:
             raise UserError("Willingness to pay needs a choice model. Leave out --price.")
         return None
-    attributes = [v for v in usual if not v.levels and is_attribute(population, v)]
+    attributes = [v for v in usual if not v.levels and is_attribute(dataset, v)]
     if name:
-        (lever,) = named_levers(population.frame, usual, [name])
-        if lever.levels or not is_attribute(population, lever):
+        (lever,) = named_levers(dataset.frame, usual, [name])
+        if lever.levels or not is_attribute(dataset, lever):
             others = f" Choose from: {listed(v.name for v in attributes)}." if attributes else ""
             raise UserError(
                 f"{quoted(name)} cannot be the price, which is an amount that differs between "
                 f"the alternatives.{others}"
             )
         return lever
-    if wtp := population.spec.wtp:
+    if wtp := dataset.spec.wtp:
         try:  # in its own units, also where it is defined from a column
-            return _price(population, usual, wtp, notes)
+            return _price(dataset, usual, wtp, notes)
         except UserError:  # the coefficient of a term
             attributes = [v for v in attributes if re.search(rf"\b{re.escape(v.name)}\b", wtp)]
     likely = [lever for lever in attributes if wtp or _PRICE.fullmatch(lever.name)]
@@ -129,19 +129,19 @@ def _price(
 
 
 def _effects(
-    population: Population, integration: Integration, contrast: Contrast
+    dataset: Dataset, integration: Integration, contrast: Contrast
 ) -> tuple[list[MarginalEffect], list[Elasticity]]:
     predicts = [integration.predictor.on(side) for side in (contrast.low, contrast.high)]
     with np.errstate(all="ignore"):  # a prediction of zero has no elasticity
-        figures = integration.averages(predicts, partial(_reduce, population, contrast))
-    count = len(population.alternatives)
+        figures = integration.averages(predicts, partial(_reduce, dataset, contrast))
+    count = len(dataset.alternatives)
 
     def fields(block: int) -> list[dict[str, Any]]:
         return [
             {"on": name}
             | contrast.names()
             | integration.uncertainty.fields(figures, block * count + j)
-            for j, name in enumerate(population.alternatives)
+            for j, name in enumerate(dataset.alternatives)
         ]
 
     elasticities = []
@@ -151,9 +151,9 @@ def _effects(
     return [MarginalEffect(**each) for each in fields(0)], elasticities
 
 
-def _reduce(population: Population, contrast: Contrast, low: Floats, high: Floats) -> Floats:
+def _reduce(dataset: Dataset, contrast: Contrast, low: Floats, high: Floats) -> Floats:
     """By alternative: the effects; then, for a derivative, both kinds of elasticity."""
-    average = population.average
+    average = dataset.average
     if contrast.width is None or contrast.x is None:
         return average(high - low)
     slope, middle = (high - low) / contrast.width, (high + low) / 2

@@ -8,8 +8,8 @@ import numpy as np
 import pandas as pd
 
 from msltool.data.arrays import ChoiceData
-from msltool.models.prediction.tastes import Tastes, conditional_table
 from msltool.models.probit.base import Probit
+from msltool.models.tastes import Tastes, conditional_table
 from msltool.simulators.sampler import Sampler
 from msltool.types import Floats
 

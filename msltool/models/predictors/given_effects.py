@@ -15,9 +15,9 @@ from scipy.sparse.linalg import spsolve_triangular
 
 from msltool.data.arrays import GroupedData
 from msltool.kernels.latent.arrays import VALUE
-from msltool.models.prediction.base import Predict, Predictor
-from msltool.models.prediction.placement import Neighbours, fitted_levels
-from msltool.models.prediction.points import Draws, widening
+from msltool.models.predictors.base import Predict, Predictor
+from msltool.models.predictors.placement import Neighbours, fitted_levels
+from msltool.models.predictors.points import Draws, widening
 from msltool.models.random_effects.model import RandomEffects
 from msltool.models.random_effects.predictor import Predictor as LinearPredictor
 from msltool.models.random_effects.predictor import Values

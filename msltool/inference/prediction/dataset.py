@@ -18,7 +18,7 @@ from msltool.types import Array, Floats, Ints
 
 
 @dataclass(frozen=True)
-class Population:
+class Dataset:
     spec: Spec
     table: Table
     data: Prepared

@@ -12,8 +12,8 @@ from contextlib import suppress
 from queue import SimpleQueue
 from typing import Any
 
-from msltool.experiments.tasks import ATTEMPTS, LOST, Task
-from msltool.experiments.worker import ForkedWorker, FreshWorker, Worker, can_fork
+from msltool.experiments.workers.tasks import ATTEMPTS, LOST, Task
+from msltool.experiments.workers.worker import ForkedWorker, FreshWorker, Worker, can_fork
 
 _DEATH = (OSError, EOFError, pickle.UnpicklingError)
 

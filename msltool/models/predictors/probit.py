@@ -9,10 +9,10 @@ from scipy.special import ndtri
 from msltool.data.arrays import ChoiceData
 from msltool.kernels.lanes import aligned
 from msltool.kernels.prediction.orthants import orthant_terms
-from msltool.models.prediction.base import Predict, spans, tiles
-from msltool.models.prediction.choices import ChoicePredictor, Mix, People, Weigh
-from msltool.models.prediction.points import Draws, PointSets, sobol_points
-from msltool.models.prediction.probit_tastes import standard_moments, tastes_of
+from msltool.models.predictors.base import Predict, spans, tiles
+from msltool.models.predictors.choices import ChoicePredictor, Mix, People, Weigh
+from msltool.models.predictors.points import Draws, PointSets, sobol_points
+from msltool.models.predictors.probit_tastes import standard_moments, tastes_of
 from msltool.models.probit.base import Probit
 from msltool.models.probit.choice import choice_rows
 from msltool.models.probit.events import Events, ranking_events

@@ -6,8 +6,8 @@ import numpy as np
 from scipy.special import expit, ndtr
 
 from msltool.data.arrays import EquationData
-from msltool.models.prediction.base import Predict, Predictor, matches, spans, tiles
-from msltool.models.prediction.points import Draws
+from msltool.models.predictors.base import Predict, Predictor, matches, spans, tiles
+from msltool.models.predictors.points import Draws
 from msltool.models.probit.base import Probit
 from msltool.models.probit.events import binary_events, owners
 from msltool.models.probit.latent import Latent

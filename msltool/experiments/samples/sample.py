@@ -15,9 +15,9 @@ from msltool.data.load import Prepared, Table, prepare, read_table
 from msltool.errors import UserError
 from msltool.estimators.restore import estimates_of
 from msltool.experiments.complete_fit import Fittable
-from msltool.experiments.generated import is_generated
-from msltool.experiments.inversion import Response
-from msltool.experiments.population import (
+from msltool.experiments.samples.generated import is_generated
+from msltool.experiments.samples.inversion import Response
+from msltool.experiments.samples.population import (
     Population,
     Stage,
     generated_table,
