@@ -13,18 +13,28 @@ _SQRT_HALF_BITS = 0x3FE6A09E667F3BCD
 _ONE_BITS = 0x3FF0000000000000
 _TWO_52_BITS = 0x4330000000000000
 _SMALLEST_NORMAL = 2.0**-1022
+# log((1 + s) / (1 - s)) / s in s^2, by least squares for |s| <= 0.172: shorter than its series.
+_LOG_RATIO = (
+    *(2.0, 0.6666666666655272, 0.40000000061825147, 0.2857141600845197),
+    *(0.22223435412405393, 0.1812190723928301, 0.16837980027966792),
+)
+
+
+def _horner(x: Value, coefficients: Sequence[float]) -> Value:
+    chain = coefficients[-1]
+    for coefficient in reversed(coefficients[:-1]):
+        chain = x * chain + coefficient  # type: ignore[assignment]
+    return chain  # type: ignore[return-value]
 
 
 def polynomial(x: Value, coefficients: Sequence[float]) -> Value:
     """Lowest power first. Even and odd powers are two chains, which the processor overlaps."""
     square = x * x
-    chains = []
-    for part in (coefficients[0::2], coefficients[1::2]):
-        chain = part[-1]
-        for coefficient in reversed(part[:-1]):
-            chain = square * chain + coefficient  # type: ignore[assignment]
-        chains.append(chain)
-    return x * chains[1] + chains[0]
+    return x * _horner(square, coefficients[1::2]) + _horner(square, coefficients[0::2])
+
+
+def rational(x: Value, numerator: Sequence[float], denominator: Sequence[float]) -> Value:
+    return _horner(x, numerator) / _horner(x, denominator)
 
 
 @lanewise
@@ -65,19 +75,19 @@ def exp(x: Value) -> Value:
     return series * shifted.on_bits(("shl", 52))
 
 
-def _log_ratio(s: Value) -> Value:
-    """log((1 + s) / (1 - s)) for |s| <= 0.172."""
-    return s * polynomial(s * s, [2 / (2 * n + 1) for n in range(10)])
+def log_of_normal(x: Value) -> Value:
+    """`log` in a formula, without its guards: x is finite, and not below the smallest normal."""
+    moved = x.on_bits(("add", _ONE_BITS - _SQRT_HALF_BITS))
+    power = moved.on_bits(("lshr", 52), ("or_", _TWO_52_BITS)) - (2.0**52 + _EXPONENT_BIAS)
+    mantissa = moved.on_bits(("and_", 2**52 - 1), ("add", _SQRT_HALF_BITS))
+    s = (mantissa - 1) / (mantissa + 1)
+    return power * math.log(2) + s * polynomial(s * s, _LOG_RATIO)
 
 
 @lanewise
 def log(x: Value) -> Value:
     """Right to 1e-15; subnormal numbers count as zero."""
-    moved = x.on_bits(("add", _ONE_BITS - _SQRT_HALF_BITS))
-    power = moved.on_bits(("lshr", 52), ("or_", _TWO_52_BITS)) - (2.0**52 + _EXPONENT_BIAS)
-    mantissa = moved.on_bits(("and_", 2**52 - 1), ("add", _SQRT_HALF_BITS))
-    usual = power * math.log(2) + _log_ratio((mantissa - 1) / (mantissa + 1))
-    usual = where(x < math.inf, usual, x)
+    usual = where(x < math.inf, log_of_normal(x), x)
     return rarely(x < _SMALLEST_NORMAL, lambda: where(x < 0, math.nan, -math.inf), usual)
 
 
