@@ -1,12 +1,12 @@
 """Points from a blend of normal distributions, weighted by the density of the whole blend."""
 
-from msltool.kernels.compile import kernel
+from msltool.kernels.compile import lean_kernel
 from msltool.kernels.elementary import exp, log, maximum
 from msltool.kernels.lanes import load, splat, store
 from msltool.types import Floats, Ints
 
 
-@kernel
+@lean_kernel
 def blend_points(
     points: Floats,  # (units, blocks, q, WIDTH) standard normal on entry
     part: Ints,  # (blocks,) the one that each block is drawn from

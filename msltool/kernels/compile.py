@@ -13,12 +13,20 @@ from msltool.kernels.cache import KernelCache, cache_root
 _OPTIONS = {"nogil": True, "error_model": "numpy", "fastmath": {"contract"}}
 
 
-def kernel(function: Callable[..., Any]) -> Any:
+def kernel(function: Callable[..., Any], allocates: bool = True) -> Any:
     """Compile a function that Python calls: cached on disk, and free of the interpreter lock."""
-    compiled = numba.njit(no_cfunc_wrapper=True, **_OPTIONS)(function)
+    compiled = numba.njit(no_cfunc_wrapper=True, _nrt=allocates, **_OPTIONS)(function)
     if root := cache_root():
         compiled._cache = KernelCache(function, root)
     return compiled
+
+
+def lean_kernel(function: Callable[..., Any]) -> Any:
+    """A kernel that is handed all its scratch: neither it nor its routines make or return arrays.
+
+    It need not count references to them, which in short loops takes up to half of the time.
+    """
+    return kernel(function, allocates=False)
 
 
 def routine(function: Callable[..., Any]) -> Any:

@@ -1,14 +1,16 @@
-"""Algebra on one small matrix. numba's own would call LAPACK, and takes long to compile."""
+"""Algebra on a small matrix of scalars or Lanes. numba's own calls LAPACK, and compiles slowly."""
 
-import math
+from typing import Any
 
 from msltool.kernels.compile import routine
+from msltool.kernels.elementary import sqrt
 from msltool.types import Floats
 
 
 @routine
-def cholesky(matrix: Floats, lower: Floats) -> bool:
+def cholesky(matrix: Floats, lower: Floats) -> Any:
     """Write the lower factor, from the lower triangle; False if it is not positive definite."""
+    pivot = 1.0
     for i in range(len(matrix)):
         for j in range(i + 1):
             rest = matrix[i, j]
@@ -16,11 +18,9 @@ def cholesky(matrix: Floats, lower: Floats) -> bool:
                 rest -= lower[i, k] * lower[j, k]
             if j < i:
                 lower[i, j] = rest / lower[j, j]
-            elif rest > 0:
-                lower[i, i] = math.sqrt(rest)
             else:
-                return False
-    return True
+                pivot = lower[i, i] = sqrt(rest)
+    return pivot > 0  # one that fails makes all later ones NaN
 
 
 @routine

@@ -8,7 +8,7 @@ from llvmlite import ir
 from numba.core import cgutils
 from numba.extending import intrinsic
 
-from msltool.kernels.compile import kernel, routine
+from msltool.kernels.compile import lean_kernel, routine
 from msltool.kernels.elementary import exp, log, sqrt
 from msltool.kernels.lanes import (
     LANES,
@@ -90,7 +90,7 @@ def _scrambled(typing: Any, table: Any, index: Any, key: Any) -> Any:
     return LANES(table, index, key), emit
 
 
-@kernel
+@lean_kernel
 def fill_uniform(
     table: Array,  # (blocks, dimensions, WIDTH) uint32: shared points, or their numbers
     mirror: Floats,  # (blocks, dimensions, WIDTH) -1 in a mirror image, else 1
@@ -125,7 +125,7 @@ def fill_uniform(
                 store(out, (i, b, d), 0.5 + (uniform - 0.5) * load(mirror, (b, d)))
 
 
-@kernel
+@lean_kernel
 def make_normal(
     points: Floats,  # (units, blocks, dimensions, WIDTH) uniform on entry
     sizes: Ints,  # (units,) the dimensions that each uses

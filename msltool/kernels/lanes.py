@@ -5,19 +5,29 @@ possible alias. Arithmetic on this type is vector code by construction, stays in
 compiles quickly. LLVM splits it to fit the machine's own width.
 
 In a kernel, `+ - * /` and comparisons mix Lanes with scalars; a comparison gives a mask for
-`where` and `any_lane`, and masks combine with `&` and `|`.
+`where` and `any_lane`, and masks combine with `&`, `|` and `~`. On arrays from `in_lanes`, a
+routine that does not branch on its numbers solves sixteen problems with the code that solves one.
 """
 
 import math
 import operator
 from collections.abc import Callable
+from itertools import accumulate
 from typing import Any
 
 import numpy as np
 from llvmlite import ir
 from numba import types
 from numba.core import cgutils
-from numba.extending import intrinsic, lower_builtin, models, register_model, type_callable
+from numba.core.typeconv import Conversion
+from numba.extending import (
+    intrinsic,
+    lower_builtin,
+    lower_cast,
+    models,
+    register_model,
+    type_callable,
+)
 
 from msltool.types import Floats
 
@@ -26,12 +36,24 @@ _VECTOR = ir.VectorType(ir.DoubleType(), WIDTH)
 _CACHE_LINE = 64
 
 
-class _LanesType(types.Type):
-    pass
+class _VectorType(types.Type):
+    """A scalar may stand wherever one of these does, as in a sum that starts at 0.0."""
+
+    scalar: Any
+
+    def unify(self, context: Any, other: Any) -> Any:
+        return self if isinstance(other, self.scalar) else None
+
+    def can_convert_from(self, context: Any, other: Any) -> Any:
+        return Conversion.safe if isinstance(other, self.scalar) else None
 
 
-class _MaskType(types.Type):
-    pass
+class _LanesType(_VectorType):
+    scalar = types.Number
+
+
+class _MaskType(_VectorType):
+    scalar = types.Boolean
 
 
 LANES = _LanesType("Lanes")
@@ -54,6 +76,13 @@ def aligned(*shape: int) -> Floats:
     return raw[skip : skip + size].reshape(*shape, WIDTH)
 
 
+def aligned_together(*shapes: tuple[int, ...]) -> list[Floats]:
+    """`aligned` for each shape, at the cost of one."""
+    ends = [0, *accumulate(map(math.prod, shapes))]
+    whole = aligned(ends[-1])
+    return [whole[ends[k] : ends[k + 1]].reshape(*shape, WIDTH) for k, shape in enumerate(shapes)]
+
+
 def broadcast(builder: Any, scalar: Any) -> Any:
     """IR for a scalar in every lane."""
     blank = ir.Constant(ir.VectorType(scalar.type, WIDTH), ir.Undefined)
@@ -70,8 +99,14 @@ def as_lanes(context: Any, builder: Any, value: Any, kind: Any) -> Any:
     return broadcast(builder, context.cast(builder, value, kind, types.float64))
 
 
+@lower_cast(types.Number, _LanesType)
+@lower_cast(types.Boolean, _MaskType)
+def _widen(context: Any, builder: Any, kind: Any, wanted: Any, value: Any) -> Any:
+    return as_lanes(context, builder, value, kind)
+
+
 def _define(operation: Any, emit: Callable[..., Any], operand: Any, result: Any) -> None:
-    scalar = types.Number if operand == LANES else types.Boolean
+    scalar = operand.scalar
 
     @type_callable(operation)
     def infer(context: Any) -> Any:
@@ -107,14 +142,15 @@ _define(operator.and_, lambda builder, a, b: builder.and_(a, b), MASK, MASK)
 _define(operator.or_, lambda builder, a, b: builder.or_(a, b), MASK, MASK)
 
 
-@type_callable(operator.neg)
-def _infer_negation(context: Any) -> Any:
-    return lambda a: LANES if a == LANES else None
+def _define_unary(operation: Any, name: str, kind: Any) -> None:
+    type_callable(operation)(lambda context: lambda a: kind if a == kind else None)
+    lower_builtin(operation, type(kind))(
+        lambda context, builder, _, values: getattr(builder, name)(values[0])
+    )
 
 
-@lower_builtin(operator.neg, _LanesType)
-def _negate(context: Any, builder: Any, signature: Any, values: Any) -> Any:
-    return builder.fneg(values[0])
+_define_unary(operator.neg, "fneg", LANES)
+_define_unary(operator.invert, "not_", MASK)
 
 
 def address(context: Any, builder: Any, signature: Any, values: Any) -> Any:
@@ -170,6 +206,31 @@ def splat(typing: Any, value: Any) -> Any:
     return LANES(value), lambda context, builder, _, values: as_lanes(
         context, builder, values[0], value
     )
+
+
+@intrinsic
+def in_lanes(typing: Any, arrays: Any) -> Any:
+    """A named tuple of arrays from `aligned`, each seen as an array of Lanes with one axis less."""
+    kinds = [types.Array(LANES, kind.ndim - 1, "C", aligned=False) for kind in arrays]
+    result = types.BaseTuple.from_types(kinds, arrays.instance_class)
+
+    def emit(context: Any, builder: Any, signature: Any, values: Any) -> Any:
+        views, members = [], cgutils.unpack_tuple(builder, values[0])
+        for member, kind, lanes in zip(members, arrays, kinds, strict=True):
+            array = context.make_array(kind)(context, builder, member)
+            view = context.make_array(lanes)(context, builder)
+            context.populate_array(
+                view,
+                data=builder.bitcast(array.data, _VECTOR.as_pointer()),
+                shape=cgutils.unpack_tuple(builder, array.shape)[:-1],
+                strides=cgutils.unpack_tuple(builder, array.strides)[:-1],
+                itemsize=8 * WIDTH,
+                meminfo=None,
+            )
+            views.append(view._getvalue())
+        return context.make_tuple(builder, result, views)
+
+    return (result(arrays), emit) if all(map(_holds_doubles, arrays)) else None
 
 
 def _reduction(combine: Callable[..., Any]) -> Callable[..., Any]:

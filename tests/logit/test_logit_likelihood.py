@@ -151,3 +151,16 @@ def test_threads_change_no_digit():
             found.append(model.likelihood(Sampler("tilted", 2048), natural + 0.1)(natural))
     assert np.array_equal(found[0].log_likelihood, found[1].log_likelihood)
     assert np.array_equal(found[0].score, found[1].score)
+
+
+@pytest.mark.parametrize("kind", ["normal", "lognormal"])
+def test_a_person_is_unmoved_by_those_who_share_the_lanes(kind):
+    frame = panel(people=37)
+    everyone = model_of(frame, random={"a": kind, "b": "normal"})
+    natural, sampler = natural_at(everyone), Sampler("quadrature", 9, nodes=3)
+    whole = everyone.likelihood(sampler, natural)(natural)
+    some = model_of(frame[frame.id % 3 == 0], random={"a": kind, "b": "normal"})
+    part = some.likelihood(sampler, natural)(natural)
+    np.testing.assert_allclose(part.log_likelihood, whole.log_likelihood[::3], rtol=1e-12)
+    np.testing.assert_allclose(part.score, whole.score[::3], atol=1e-11)
+    assert_score_is_the_slope(everyone, sampler)

@@ -10,7 +10,7 @@ more nodes as c nears 1, and so a standard deviation of zero is an ordinary poin
 import math
 from typing import Any, NamedTuple
 
-from msltool.kernels.compile import kernel, routine
+from msltool.kernels.compile import lean_kernel, routine
 from msltool.kernels.elementary import exp
 from msltool.kernels.lanes import WIDTH, load, splat, store, total
 from msltool.kernels.latent.arrays import (
@@ -205,7 +205,7 @@ def smooth_chains(
         _laplace_chain_backward(chain, g, first, count, tape, out)
 
 
-@kernel
+@lean_kernel
 def run_series(carry: Floats, states: Floats) -> None:
     """Turns innovations into the states that they drive."""
     for t in range(1, len(states)):

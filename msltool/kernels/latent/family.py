@@ -5,7 +5,7 @@ from dataclasses import dataclass
 from functools import cache
 from typing import Any
 
-from msltool.kernels.compile import kernel
+from msltool.kernels.compile import lean_kernel
 from msltool.kernels.latent.arrays import EXPANSION
 from msltool.kernels.latent.chain import smooth_chains
 from msltool.kernels.latent.modes import expand, find_modes
@@ -54,4 +54,4 @@ def kernels_for(density: Any) -> Kernels:
         # Its cache then follows the family's file, and its symbol differs from other families'.
         function.__module__ = density.__module__
         function.__qualname__ = f"{density.__name__}_{function.__name__}"
-    return Kernels(*map(kernel, functions))
+    return Kernels(*map(lean_kernel, functions))

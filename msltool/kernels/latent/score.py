@@ -1,6 +1,6 @@
 """From posterior means to the exact derivatives of a unit's log sum, following its proposal."""
 
-from msltool.kernels.compile import kernel
+from msltool.kernels.compile import lean_kernel
 from msltool.kernels.latent.arrays import (
     EXTRA,
     EXTRA_SECOND,
@@ -16,7 +16,7 @@ from msltool.kernels.latent.sparse import factorise_backward, solve
 from msltool.types import Floats, Ints
 
 
-@kernel
+@lean_kernel
 def differentiate(
     p: Pattern,
     loading: Floats,
@@ -81,7 +81,7 @@ def differentiate(
         extra_bar[unit] += extra
 
 
-@kernel
+@lean_kernel
 def add_by_unit(values: Floats, weights: Floats, unit_start: Ints, out: Floats) -> None:
     """Adds each unit's rows of `values`, times `weights`, to its row of `out`."""
     for unit in range(len(out)):

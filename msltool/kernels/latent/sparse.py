@@ -7,13 +7,13 @@ import math
 
 import numpy as np
 
-from msltool.kernels.compile import kernel, routine
+from msltool.kernels.compile import lean_kernel, routine
 from msltool.kernels.lanes import WIDTH, load, splat, store, total
 from msltool.kernels.latent.arrays import Pattern
 from msltool.types import Array, Floats, Ints
 
 
-@kernel
+@lean_kernel
 def trace_fill(
     use_start: Array,
     use_owner: Array,  # (uses,) the first effect of the row
@@ -160,7 +160,7 @@ def solve(
     return squares
 
 
-@kernel
+@lean_kernel
 def invert(
     p: Pattern,
     loading: Floats,

@@ -1,13 +1,14 @@
-"""One unit's logit at one vector of coefficients: its value and first three derivatives.
+"""A logit at one vector of coefficients, a unit in each lane: its value and three derivatives.
 
-A row is a rejected alternative less the chosen one, whose own row would be zero. `z` holds a unit's
-rows of the n varying regressors, then the utility of the constant coefficients.
+A row is a rejected alternative less the chosen one, whose own row would be zero. `z` holds the rows
+of the n varying regressors, then the utility of the constant coefficients. Situations begin at
+`starts` in every lane, so a unit with fewer alternatives or situations has absent rows of zeros.
 """
 
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 from msltool.kernels.compile import routine
-from msltool.kernels.elementary import exp, log
+from msltool.kernels.elementary import exp, log, maximum
 from msltool.types import Floats, Ints
 
 
@@ -18,28 +19,16 @@ class Choices(NamedTuple):
 
 
 @routine
-def gather(x: Floats, means: Floats, starts: Ints, z: Floats) -> None:
-    """Fill `z` for the unit whose situations begin at `starts`."""
-    n = z.shape[1] - 1
-    for j in range(starts[-1] - starts[0]):
-        row, utility = starts[0] + j, 0.0
-        for k in range(n):
-            z[j, k] = x[row, k]
-        for k in range(n, x.shape[1]):
-            utility += x[row, k] * means[k]
-        z[j, n] = utility
-
-
-@routine
 def expand(
     z: Floats,
+    absent: Floats,  # (rows,) -inf or 0
     starts: Ints,
     coefficients: Floats,
     shares: Floats,  # (rows,) probabilities
     centres: Floats,  # (situations, n + 1) the mean of z under them
     gradient: Floats,
     information: Floats,  # minus the Hessian
-) -> float:
+) -> Any:
     """The log-likelihood; the last four arguments are written."""
     size = z.shape[1]
     for k in range(size):
@@ -48,19 +37,20 @@ def expand(
             information[k, m] = 0.0
     value = 0.0
     for s in range(len(starts) - 1):
-        first, last, top = starts[s] - starts[0], starts[s + 1] - starts[0], 0.0
+        first, last, top = starts[s], starts[s + 1], 0.0
         for j in range(first, last):
-            utility = 0.0
+            utility = absent[j]
             for k in range(size):
                 utility += z[j, k] * coefficients[k]
-            shares[j], top = utility, max(top, utility)
+            shares[j], top = utility, maximum(top, utility)
         total = exp(-top)
         for j in range(first, last):
             shares[j] = exp(shares[j] - top)
             total += shares[j]
         value -= top + log(total)
+        reciprocal = 1 / total
         for j in range(first, last):
-            shares[j] /= total
+            shares[j] *= reciprocal
         for k in range(size):
             centre = 0.0
             for j in range(first, last):
@@ -70,7 +60,7 @@ def expand(
     for k in range(size):
         for m in range(k + 1):
             entry = 0.0
-            for j in range(starts[-1] - starts[0]):
+            for j in range(starts[-1]):
                 entry += shares[j] * z[j, k] * z[j, m]
             for s in range(len(starts) - 1):
                 entry -= centres[s, k] * centres[s, m]
@@ -91,7 +81,7 @@ def contract(
     """Derivatives of trace(weights information): in each utility, and in z's last column."""
     size = z.shape[1]
     for s in range(len(starts) - 1):
-        first, last = starts[s] - starts[0], starts[s + 1] - starts[0]
+        first, last = starts[s], starts[s + 1]
         mean, chosen_share = 0.0, 1.0
         for j in range(first, last + 1):  # the extra turn is the chosen alternative's
             square = image = 0.0

@@ -4,7 +4,7 @@ from typing import Any
 
 import numpy as np
 
-from msltool.kernels.compile import kernel, routine
+from msltool.kernels.compile import lean_kernel, routine
 from msltool.kernels.elementary import exp, log, maximum
 from msltool.kernels.lanes import any_lane, largest, load, splat, store, total
 from msltool.kernels.logit.choices import Choices
@@ -108,7 +108,7 @@ def _add(sums: Floats, index: int, value: Any) -> None:
     store(sums, index, load(sums, index) + value)
 
 
-@kernel
+@lean_kernel
 def integrate(
     choices: Choices,
     mixing: Mixing,

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from msltool.kernels.lanes import aligned
+from msltool.kernels.lanes import WIDTH, aligned_together
 from msltool.kernels.logit.choices import Choices
 from msltool.kernels.logit.integrate import DERIVATIVES, MOMENTS, NOTHING, SCRATCH_ROWS, integrate
 from msltool.kernels.logit.mixing import Mixing
@@ -13,9 +13,9 @@ from msltool.kernels.logit.proposal import Workspace, find_modes, follow_modes, 
 from msltool.simulators.rules import Points, Rule
 from msltool.simulators.sweep import Integrals, Sums, Sweep, split_units
 from msltool.threads import run_tasks
-from msltool.types import Floats
+from msltool.types import Floats, Ints
 
-MODE_COST = 400  # nanoseconds a row to find a mode and follow it, where a point takes about one
+MODE_COST = 60  # nanoseconds a row to find a mode and follow it, where a point takes about one
 
 
 @dataclass(frozen=True)
@@ -43,7 +43,11 @@ class LogitIntegral:
         self._rows = np.diff(choices.situation_start[choices.unit_start])
         self._situations = np.diff(choices.unit_start)
         self._work = self._rows + dimensions
-        self._runs = split_units(self._work * MODE_COST / 2)
+        sizes = np.diff(choices.situation_start)
+        self._widest = np.maximum.reduceat(sizes, choices.unit_start[:-1])
+        batches = np.add.reduceat(self._work, np.arange(0, len(self._work), WIDTH))
+        runs = split_units(batches * MODE_COST / 2)
+        self._runs = [slice(WIDTH * run.start, WIDTH * run.stop) for run in runs]
 
     def sweep(self, rule: Rule) -> Sweep:
         return Sweep(rule, self._work)
@@ -59,7 +63,7 @@ class LogitIntegral:
         roots = np.empty((*shape, self._q))
 
         def work(run: slice) -> None:
-            find_modes(self._choices, mixing, run.start, modes[run], roots[run], self._space(run))
+            find_modes(self._choices, mixing, run.start, modes[run], roots[run], *self._space(run))
 
         run_tasks(work, self._runs)
         return Proposal(modes, roots)
@@ -73,7 +77,7 @@ class LogitIntegral:
         def follow(run: slice) -> None:
             arrays = proposal.modes, proposal.roots, by_mode, by_root, by_means, by_factor
             parts = (array[run] for array in arrays)
-            follow_modes(self._choices, mixing, run.start, *parts, self._space(run))
+            follow_modes(self._choices, mixing, run.start, *parts, *self._space(run))
 
         if moving:
             run_tasks(follow, self._runs)
@@ -97,7 +101,7 @@ class LogitIntegral:
         def add_up(run: slice, points: Points) -> Sums:
             units, rows = run.stop - run.start, self._rows[run].max()
             sums = Sums(np.empty(units), np.empty(units), np.empty((units, ends[-1])))
-            scratch = aligned(SCRATCH_ROWS, n + 1), aligned(2, rows), aligned(ends[-1] + rows)
+            scratch = aligned_together((SCRATCH_ROWS, n + 1), (2, rows), (ends[-1] + rows,))
             where = run.start, proposal.modes[run], proposal.roots[run], extra
             drawn = points.values, points.log_weights
             integrate(self._choices, mixing, *where, *drawn, *scratch, np.empty(rows), *sums)
@@ -107,5 +111,7 @@ class LogitIntegral:
         parts = zip(np.split(integrals.averages, ends[:-1], axis=1), shapes, strict=True)
         return integrals, [part.reshape(len(part), *shape).copy() for part, shape in parts]
 
-    def _space(self, run: slice) -> Workspace:
-        return workspace(self._rows[run].max(), self._situations[run].max(), self._n, self._q)
+    def _space(self, run: slice) -> tuple[Workspace, Ints]:
+        situations = self._situations[run].max()
+        rows = min(situations * self._widest[run].max(), WIDTH * self._rows[run].max())
+        return workspace(rows, situations, self._choices.x.shape[1], self._n, self._q)
