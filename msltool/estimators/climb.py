@@ -18,10 +18,12 @@ from msltool.estimators.optimiser import maximise
 from msltool.simulators.sampler import Sampler
 from msltool.types import Bools, Floats
 
-PRECISION = 1e-5  # in standard errors, as are the next three
+PRECISION = 1e-5  # in standard errors, as are the next four
 _BEFORE_HESSIAN = 0.01
+_SAME_HESSIAN = 0.05
 _CONVERGED = 0.02  # what is accepted where jumps or a kink stop the search short
 _ANCHOR_DRIFT = 0.5
+_SAME_SHAPE = 1e-3  # a move on the internal scale changes the Hessian by about its own size
 _ROUNDS = 12
 
 
@@ -33,6 +35,7 @@ class Optimum:
     active: Bools
     information: Floats  # minus the Hessian, over the active slots
     iterations: int
+    measured_at: Floats | None = None  # where the information was
 
     @property
     def internal(self) -> Floats:
@@ -49,6 +52,18 @@ class Optimum:
     @property
     def converged(self) -> bool:
         return self.remaining_step < _CONVERGED
+
+    def still_describes(self, objective: Objective, internal: Floats, active: Bools) -> bool:
+        """Whether the information need not be measured again for this objective at `internal`."""
+        problem = objective.problem
+        if self.measured_at is None or problem is not self.objective.problem:
+            return False
+        if objective.sampler != self.sampler or problem.is_anchored(self.sampler):
+            return False
+        moved = (internal - self.measured_at)[self.active]
+        if (active != self.active).any() or abs(moved).max(initial=0) > _SAME_SHAPE:
+            return False
+        return bool(moved @ definite(self.information) @ moved < _SAME_HESSIAN**2)
 
 
 def climb(
@@ -78,7 +93,7 @@ def climb(
         same = np.allclose(canonical[active], point.internal[active], rtol=0, atol=1e-6)
         return point.internal if same else canonical
 
-    crossed = False
+    crossed, measured_at = False, None
     for _ in range(_ROUNDS):
         active = problem.parameters.free.copy()
         for pin in pins:
@@ -107,7 +122,11 @@ def climb(
                 if anchored:
                     continue
                 point = objective(internal)
-        information = observed_information(objective, point, active, guess)
+        if isinstance(start, Optimum) and start.still_describes(objective, internal, active):
+            information, measured_at = start.information, start.measured_at
+        else:
+            information = observed_information(objective, point, active, guess)
+            measured_at = internal
         guess = definite(information)
 
         if loose := [pin for pin in pins if not pin.holds(objective, point)]:
@@ -132,9 +151,9 @@ def climb(
             polished, _ = search(point, guess, precision)
             moved = (polished.internal - internal)[active]
             point, internal = polished, polished.internal
-            if moved @ guess @ moved < max(10 * precision, 5 * _BEFORE_HESSIAN) ** 2:
+            if moved @ guess @ moved < max(10 * precision, _SAME_HESSIAN) ** 2:
                 break
-    return Optimum(objective, point, held, active, information, used)
+    return Optimum(objective, point, held, active, information, used, measured_at)
 
 
 def _off_saddle(

@@ -50,12 +50,13 @@ class Regression:
 
     def plain_fit(self, outcomes: Outcomes, extra: float) -> Floats:
         """The coefficients after a few of Newton's steps on the likelihood without effects."""
-        columns, trial, best, value = self._x @ self._axes, self._rough, self._rough, -np.inf
-        for _ in range(_NEWTON_STEPS + 1):
-            g = outcomes.expand(self._eta(trial), extra)[:, : len(columns)]
+        columns, trial, best, value = self._axes.T @ self._x.T, self._rough, self._rough, -np.inf
+        for step in range(_NEWTON_STEPS + 1):
+            g = outcomes.expand(self._eta(trial), extra)[:, : len(self._x)]
             if not value < g[VALUE].sum() < np.inf:
                 break
             best, value = trial, g[VALUE].sum()
-            inverse = np.linalg.pinv(columns.T @ (columns * -g[SECOND, :, None]), hermitian=True)
-            trial = best + self._axes @ inverse @ (g[SLOPE] @ columns)
+            if step < _NEWTON_STEPS:
+                inverse = np.linalg.pinv(columns * g[SECOND] @ columns.T, hermitian=True)
+                trial = best - self._axes @ inverse @ (columns @ g[SLOPE])
         return best[: self._count]
