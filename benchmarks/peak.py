@@ -1,11 +1,26 @@
-"""The most multiply-adds that one core does: the yardstick for the kernels."""
+"""The most multiply-adds that one core does, and each kernel's share of that.
+
+Multiplications are counted from the source, to about a tenth: `exp` has 16, `log` 10, Mills' ratio
+17 and the normal quantile 28. Additions, comparisons and divisions are not counted.
+"""
+
+from collections.abc import Callable
+from functools import partial
+from itertools import cycle
+from typing import Any
 
 import numba
+import numpy as np
 
-from benchmarks.measure import best_seconds, show
+from benchmarks import random_effects, rectangles
+from benchmarks.measure import ROOT, best_seconds, show
+from msltool.api.fits import load_prepared
 from msltool.kernels.lanes import WIDTH, splat, total
+from msltool.simulators.sampler import Sampler
+from msltool.threads import use_threads
 
-STEPS, CHAINS = 20_000_000, 5  # enough independent chains to hide each one's latency
+STEPS, CHAINS = 500_000, 5  # enough independent chains to hide each one's latency
+ROUNDS = 40
 
 
 @numba.njit(fastmath={"contract"})
@@ -16,6 +31,48 @@ def multiply_add(x: float) -> float:
     return total(a + b + c + d + e)
 
 
+def evaluation(sampler: Sampler, *source: Any) -> Callable[[], object]:
+    """The value and score, at two points in turn, so that the modes must be found each time."""
+    model = load_prepared(*source).model
+    natural = model.parameters.natural(model.parameters.internal(model.start()))
+    likelihood, points = model.likelihood(sampler, natural), cycle(np.outer([0.99, 1.01], natural))
+    return lambda: likelihood(next(points))
+
+
+def kernels() -> dict[str, tuple[Callable[[], object], int, float]]:
+    """The work, the number of items in it, and the multiplications for each."""
+    electricity, rejected = ROOT / "configs" / "electricity.yaml", 3 * 4308
+    panel = random_effects.PANEL, random_effects.panel(20_000)
+    series = random_effects.SERIES, random_effects.series(2000)
+    ghk_items = rectangles.RECTANGLES * rectangles.DRAWS * 16
+    return {
+        "mixed logit's sum, a rejected alternative and draw": (
+            evaluation(Sampler("prior", 512), electricity), rejected * 512, 33,
+        ),
+        "mixed logit's modes, a rejected alternative": (
+            evaluation(Sampler("laplace"), electricity), rejected, 4 * 115 + 80 + WIDTH * 33,
+        ),
+        "GHK in 16 dimensions, a draw and dimension": (
+            partial(rectangles.ghk_pair(16)[0], False), ghk_items, 72,
+        ),
+        "probit with one effect, a row with 15 nodes": (
+            evaluation(Sampler("quadrature", 15, 15), *panel), 20_000, 15 * 55 + 3 * 65,
+        ),
+        "sparse sum over a series, a step and draw": (
+            evaluation(Sampler("tilted", 1024), *series), 2000 * 1024, 45,
+        ),
+        "filter over a series, a step with 31 terms": (
+            evaluation(Sampler("quadrature", 31, 31), *series), 2000, 25 * (4 * 31 + 75),
+        ),
+    }  # fmt: skip
+
+
 def main() -> None:
-    seconds = best_seconds(lambda: multiply_add(0.5), 6)
-    show("multiply-adds a nanosecond", f"{STEPS * CHAINS * WIDTH / seconds / 1e9:.1f}")
+    works = {"peak": (partial(multiply_add, 0.5), STEPS * CHAINS * WIDTH, 1.0)} | kernels()
+    with use_threads(1):  # in turns, so that a busy spell hits all alike
+        rounds = [[best_seconds(work, 2) for work, _, _ in works.values()] for _ in range(ROUNDS)]
+    each = 1e9 * np.min(rounds, axis=0) / [items for _, items, _ in works.values()]
+    show("multiply-adds a nanosecond", f"{1 / each[0]:.1f}")
+    for (name, (_, _, count)), nanoseconds in list(zip(works.items(), each, strict=True))[1:]:
+        share = count * each[0] / nanoseconds
+        show(name, f"{count:g} multiplications, {nanoseconds:.3g} ns, {share:.0%} of the peak")

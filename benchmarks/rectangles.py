@@ -12,7 +12,7 @@ from threadpoolctl import threadpool_limits
 
 from benchmarks.measure import show
 from msltool import rectangle_probability
-from msltool.simulators.rectangles.base import Rectangles
+from msltool.simulators.rectangles.base import Estimate, Rectangles
 from msltool.simulators.rectangles.conditioning import Ghk
 from msltool.simulators.sampler import Sampler
 from msltool.threads import use_threads
@@ -66,7 +66,8 @@ def numpy_ghk(lower: Floats, factor: Floats, uniform: Floats) -> Floats:
     return mass.mean(axis=1)
 
 
-def ghk_against_numpy(size: int) -> None:
+def ghk_pair(size: int) -> tuple[Callable[[bool], Estimate], Callable[[], Floats]]:
+    """Ours, with or without derivatives, and NumPy's, on the same draws."""
     upper, cov = problem(size)
     lower = -upper + np.random.default_rng(0).normal(0, 0.3, (RECTANGLES, size))
     rectangles = Rectangles(lower, np.full_like(lower, np.inf), np.tile(cov, (RECTANGLES, 1, 1)))
@@ -74,7 +75,11 @@ def ghk_against_numpy(size: int) -> None:
     points = rule.points(slice(0, RECTANGLES), slice(0, rule.blocks))
     uniform = 1 - points.values.transpose(2, 0, 1, 3).reshape(size - 1, RECTANGLES, DRAWS)
     ours = partial(Ghk().integrate, rectangles, (), points)
-    theirs = partial(numpy_ghk, lower, np.linalg.cholesky(cov), np.ascontiguousarray(uniform))
+    return ours, partial(numpy_ghk, lower, np.linalg.cholesky(cov), np.ascontiguousarray(uniform))
+
+
+def ghk_against_numpy(size: int) -> None:
+    ours, theirs = ghk_pair(size)
     np.testing.assert_allclose(np.exp(ours(False).log_sum), theirs(), rtol=1e-8)
     works = partial(ours, False), partial(ours, True), theirs
     # In turns, so that a busy spell hits all alike.
