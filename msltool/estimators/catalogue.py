@@ -41,14 +41,8 @@ def _probit(model: str) -> bool:
     return FAMILIES[model].probit
 
 
-def _has_moments(model: str) -> bool:
-    discrete = ("random_effects_logit", "random_effects_probit", "random_effects_poisson")
-    return _probit(model) or model in ("mixed_logit", *discrete)
-
-
-def _has_conditionals(model: str) -> bool:
-    mixtures = ("mixed_logit", "random_effects_probit", "random_effects_poisson")
-    return _probit(model) or model in mixtures
+def _discrete(model: str) -> bool:
+    return FAMILIES[model].outcome in ("choice", "ranking", "binary", "count")
 
 
 ESTIMATORS = {
@@ -56,9 +50,9 @@ ESTIMATORS = {
     for estimator in (
         Estimator("msl", "classical.maximum", _every, maximises=True),
         Estimator("two_step", "classical.two_step", _every, maximises=True),
-        Estimator("msm", "classical.msm", _has_moments),
+        Estimator("msm", "classical.msm", _discrete),
         Estimator("mss", "classical.mss", _probit),
-        Estimator("gibbs", "bayes.gibbs", _has_conditionals, bayesian=True),
+        Estimator("gibbs", "bayes.gibbs", _discrete, bayesian=True),
         Estimator("metropolis", "bayes.metropolis", _every, bayesian=True),
         Estimator("accept_reject", "bayes.accept_reject", _every, bayesian=True),
     )

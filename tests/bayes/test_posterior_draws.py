@@ -81,6 +81,12 @@ CASES = {
         SDS | {"rho*": "uniform(-0.8, 0.8)"},
         [],
     ),
+    "dispersion": (
+        panel(15),
+        {"model": "random_effects_negative_binomial", "formula": "count ~ x + (1 | person)"},
+        SDS | {"alpha": "normal(0, 0.5)"},
+        [],
+    ),
     "correlated tastes": (
         choices(25, 5),
         {

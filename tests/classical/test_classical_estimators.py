@@ -1,6 +1,7 @@
 """two_step, msm and mss against the exact maximum, closed forms and the true values."""
 
 from functools import cache
+from pathlib import Path
 
 import numpy as np
 import pandas as pd
@@ -12,7 +13,8 @@ import msltool
 from msltool.estimators.catalogue import ESTIMATORS
 from msltool.spec.models import FAMILIES
 
-PROBITS = [name for name, family in FAMILIES.items() if family.probit]
+PROBITS = [name for name, traits in FAMILIES.items() if traits.probit]
+MIXTURES = [name for name in FAMILIES if ESTIMATORS["msm"].serves(name) and name not in PROBITS]
 
 
 @cache
@@ -94,10 +96,7 @@ def test_rounds_rise_until_their_bias_is_gone():
         assert_within_its_error(result, msltool.estimate(spec, rows))
 
 
-@pytest.mark.parametrize(
-    "model",
-    ["mixed_logit", "random_effects_logit", "random_effects_probit", "random_effects_poisson"],
-)
+@pytest.mark.parametrize("model", MIXTURES)
 def test_moments_of_pairs_are_nearly_efficient(model):
     result = fit(model, "msm")
     assert result.status == 0 and not codes(result)
@@ -148,6 +147,33 @@ def test_a_variance_of_zero_is_a_normal_outcome(method):
     assert result.status == 0 and "boundary" in codes(result)
     assert list(result.estimates.estimate) == pytest.approx([0, 0], abs=1e-4)
     assert result.parameters[1].std_error is None
+
+
+def test_innovations_that_vanish_have_no_errors_under_msm():
+    """Each person's counts are steadier than a Poisson's, so the series stands still."""
+    rows = pd.DataFrame(np.ndindex(100, 4), columns=["id", "t"])
+    rows["y"] = 2 + 6 * (rows.id % 2) + rows.t % 2
+    result = fit("random_effects_poisson", "msm", rows=rows, formula="y ~ 1 + ar1(t | id)")
+    assert result.status == 0 and result.estimates.estimate["rho(ar1|id)"] == pytest.approx(1)
+    assert result.estimates.std_error.isna().tolist() == [False, True, True]
+
+
+def test_a_misfit_in_one_variance_is_named():
+    """One patient's 76 seizures in one period quadruple the moments' variance of the slopes."""
+    rows = pd.read_csv(Path(__file__).parents[2] / "data" / "epilepsy.csv")
+    rows["visit"] = (rows.period - 2.5) / 5
+    formula = "y ~ lbase + trt + visit + (1 + visit | subject)"
+    (warning,) = fit("random_effects_poisson", "msm", rows=rows, formula=formula).warnings
+    assert warning.code == "wandered" and "sd(visit|subject): 1.58 against 0.7" in warning.message
+
+
+def test_every_family_of_counts_has_the_poissons_estimators():
+    served = [
+        [each.serves(name) for each in ESTIMATORS.values()]
+        for name, traits in FAMILIES.items()
+        if traits.outcome == "count"
+    ]
+    assert len(served) > 1 and all(row == served[0] for row in served)
 
 
 def test_moments_that_leave_the_likelihood_say_so():

@@ -11,6 +11,7 @@ from msltool.api.fits import load_prepared
 from msltool.estimators.classical.cells import Cells
 from msltool.estimators.classical.pairs import Pairs
 from msltool.simulators.sampler import Sampler
+from msltool.spec.models import FAMILIES
 
 SERIES = {"sd(ar1|id)": 0.3, "rho(ar1|id)": -0.6, "sd(x|id)": 0.3, "cor(Intercept,x|id)": 0.5}
 TERMS = "y ~ x + w + (1 + x | id) + ar1(t | id)"
@@ -24,7 +25,11 @@ CASES = {
         "ghk",
     ),
     "long panel": ("multivariate_probit", {}, {"id": 8, "t": 7}, {}, "stern"),
-    "counts": ("random_effects_poisson", {"formula": TERMS}, {"id": 8, "t": 5}, SERIES, "exact"),
+    **{
+        name: (name, {"formula": TERMS}, {"id": 8, "t": 5}, SERIES, "exact")
+        for name, traits in FAMILIES.items()
+        if traits.outcome == "count"
+    },
     "trials": (
         "random_effects_logit",
         {"formula": TERMS, "data": {"trials": "t"}},

@@ -20,6 +20,7 @@ from msltool.estimators.starts import first_start
 from msltool.models.base import Model
 from msltool.results.checkpoint import Checkpoint
 from msltool.results.result import Result
+from msltool.spec.models import FAMILIES
 from msltool.threads import run_tasks
 from msltool.types import Floats, Ints
 
@@ -33,11 +34,7 @@ _JUMP = 1.3  # its usual length, in posterior standard deviations
 _MOST_TRIALS = 10**7  # each has a latent value in every chain
 _SINGULAR = 1e-8  # an eigenvalue of correlations that is zero but for rounding
 _INSTEAD = "Use metropolis, which draws from the same posterior."
-_MODULES = {
-    "mixed_logit": "mixed_logit",
-    "random_effects_probit": "random_effects",
-    "random_effects_poisson": "random_effects",
-}
+_MIXTURES = {"choices": "mixed_logit", "groups": "random_effects"}  # modules, by the kind of data
 
 
 def validate(model: Model[Any]) -> None:
@@ -62,7 +59,9 @@ def validate(model: Model[Any]) -> None:
 
 def estimate(model: Model[Any], checkpoint: Checkpoint | None) -> Result:
     setting = prepare(model)
-    module = import_module(f"{__package__}.augmented.{_MODULES.get(model.spec.model, 'probit')}")
+    traits = FAMILIES[model.spec.model]
+    kind = "probit" if traits.probit else _MIXTURES[traits.data]
+    module = import_module(f"{__package__}.augmented.{kind}")  # each loads kernels of its own
     chains = _Chains(setting, module.augment(model))
     goal = Goal.of(model, model.spec.simulation.tolerance, _USUAL_LIMIT)
     sample = run_chains(model, chains.advance, goal, chains.tuned, _FIRST)

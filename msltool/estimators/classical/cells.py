@@ -13,7 +13,7 @@ from typing import Any
 import numpy as np
 
 from msltool.data.arrays import ChoiceData, EquationData, Units
-from msltool.estimators.classical.moments import MOST_VALUES, Expansion, Moments
+from msltool.estimators.classical.moments import Expansion, Moments, part_keys
 from msltool.models.base import Model
 from msltool.models.probit.events import owners
 from msltool.simulators.evaluation import Evaluation
@@ -21,7 +21,7 @@ from msltool.simulators.sampler import Sampler
 from msltool.types import Array, Floats, Ints
 
 MOST_CELLS = 32  # of a piece, unless one choice has more: five binary rows, or two choices of five
-_KEY_STEP = np.uint64(0xD1B54A32D192ED03)  # odd, so that a unit's cells get distinct keys
+_MOST_VALUES = 2 * 10**8  # in an array with a row for each moment: 1.6 GB
 
 
 class Cells(Moments):
@@ -51,8 +51,7 @@ class Cells(Moments):
         self, model: Model[Any], item: Ints, cell_items: Ints, item_rows: Ints
     ) -> Model[Any]:
         data, rows, count = model.data, self._rows, len(self.unit)
-        within = np.arange(count) - np.searchsorted(self.unit, self.unit)
-        keys = data.units.keys[self.unit] + (within + 1).astype(np.uint64) * _KEY_STEP
+        keys = part_keys(data.units.keys, self.unit)
         changes = {
             "units": Units(np.arange(count), keys, np.ones(count)),
             "design": replace(data.design, values=data.design.values[rows]),
@@ -171,10 +170,8 @@ def _pieces(model: Model[Any], options: Ints) -> tuple[Ints, Floats]:
         width = max(together, 1) if model.spec.random else 1
         place = np.arange(len(options)) - start[owners(start)]
         first = np.flatnonzero(place % width == 0)
-        pieces = first[:, None] + np.arange(width)
-        return np.where(pieces < start[owners(start) + 1][first, None], pieces, -1), np.ones(
-            len(first)
-        )
+        pieces, end = first[:, None] + np.arange(width), start[owners(start) + 1][first, None]
+        return np.where(pieces < end, pieces, -1), np.ones(len(first))
     found, weights = [], []
     for size in np.unique(sizes).tolist():  # every pair, as any may have a correlation of its own
         places = np.array(list(combinations(range(size), size if size <= together else 2)))
@@ -186,7 +183,7 @@ def _pieces(model: Model[Any], options: Ints) -> tuple[Ints, Floats]:
 
 
 def _refuse_size(model: Model[Any], rows: int) -> None:
-    if rows * len(model.parameters.names) > MOST_VALUES:
+    if rows * len(model.parameters.names) > _MOST_VALUES:
         raise model.spec.error(
             "estimation.method",
             f"msm needs the probability of every possible outcome, which here takes {rows:,} "

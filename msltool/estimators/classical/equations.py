@@ -2,7 +2,6 @@
 
 from abc import ABC, abstractmethod
 from collections.abc import Callable
-from dataclasses import replace
 
 import numpy as np
 
@@ -37,9 +36,9 @@ class Equations(Problem, ABC):
 
     def opening(self, sampler: Sampler) -> Optimum:
         """The equations on these draws, at the fit that they start from."""
-        objective = _Sum(self, sampler)
-        point = objective(self.near.internal)
-        return replace(self.near, objective=objective, point=point, information=self.information)
+        objective, near = _Sum(self, sampler), self.near
+        point = objective(near.internal)
+        return Optimum(objective, point, near.pins, near.active, self.information, near.iterations)
 
 
 class _Sum(Objective):

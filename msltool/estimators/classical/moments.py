@@ -9,7 +9,13 @@ import numpy as np
 from msltool.simulators.sampler import Sampler
 from msltool.types import Array, Floats, Ints
 
-MOST_VALUES = 2 * 10**8  # in an array with a row for each moment: 1.6 GB
+_KEY_STEP = np.uint64(0xD1B54A32D192ED03)  # odd, so that a unit's parts get distinct keys
+
+
+def part_keys(unit_keys: Array, unit: Ints) -> Array:
+    """Keys for the draws of the units' parts, given each part's unit, rising."""
+    within = np.arange(len(unit)) - np.searchsorted(unit, unit)
+    return unit_keys[unit] + (within + 1).astype(np.uint64) * _KEY_STEP
 
 
 class Expansion(NamedTuple):

@@ -19,7 +19,7 @@ from msltool.estimators.climb import Optimum, climb
 from msltool.estimators.curvature import whitener
 from msltool.estimators.msl import Solution, solve
 from msltool.estimators.objective import Problem
-from msltool.estimators.options import allowed_methods
+from msltool.estimators.options import allowed_methods, samplers
 from msltool.models.base import Model
 from msltool.results.checkpoint import Checkpoint
 from msltool.results.result import Result
@@ -30,7 +30,8 @@ from msltool.spec.schema import SimulationSpec
 _LEAST_INSTRUMENT_DRAWS = 64  # they are made only twice, and noise in them costs efficiency
 _START_PRECISION = 1e-4  # standard errors
 _START_SHARE = 0.25  # of the tolerance: what the start's own error may leave in the estimates
-_UNLIKELY = 9.2  # minus the log of the chance that a sound fit is taken to have wandered: 1e-4
+_UNLIKELY = 1e-4  # the chance that a sound fit is taken to have wandered
+_LEAST_LOST = 0.25  # of the moments' variance: a smaller difference from the likelihood's is noise
 
 
 def validate(model: Model[Any]) -> None:
@@ -38,8 +39,8 @@ def validate(model: Model[Any]) -> None:
     if isinstance(model.data, GroupedData) and any(t.kind == "rw" for t in model.data.series):
         message = "a random walk's outcomes have no mean to match. Use ar1(), or msl or two_step."
         raise spec.error("estimation.method", message)
-    if _chosen(model).name not in ("frequency", "exact"):
-        allowed_methods(model, spec.simulation.model_copy(update={"method": _chosen(model).name}))
+    if (name := _chosen(model).name) not in ("frequency", "exact"):
+        allowed_methods(model, spec.simulation.model_copy(update={"method": name}))
     validate_search(model)
 
 
@@ -48,16 +49,22 @@ def estimate(model: Model[Any], checkpoint: Checkpoint | None) -> Result:
 
 
 def _offered(model: Model[Any]) -> list[Method]:
-    """The simulators that are linear in their draws. The first makes the instruments."""
-    family, methods = FAMILIES[model.spec.model], model.methods()
+    """The simulators that are linear in their draws, with `auto`'s first."""
+    traits, methods = FAMILIES[model.spec.model], model.methods()
     if methods[0].rule == "exact":
         return [EXACT]
-    if family.data == "groups":
+    if traits.data == "groups":
         prior = Method("prior", "draws", dimensions=2)
-        return [EXACT, prior] if family.outcome == "count" else [prior]
+        return [EXACT, prior] if traits.outcome == "count" else [prior]
     drawn = [method for method in methods if method.rule == "draws"]
     # A cell holds few choices, so its posterior is near the prior, and a mode is not worth finding.
     return sorted(drawn, key=lambda method: method.name != "prior")
+
+
+def _instrument_method(model: Model[Any]) -> Method:
+    """An instrument is a ratio, which draws from the prior give badly where an outcome is rare."""
+    offered = _offered(model)
+    return next((method for method in offered if method.name == "tilted"), offered[0])
 
 
 def _chosen(model: Model[Any]) -> Method:
@@ -103,9 +110,9 @@ class _SimulatedMoments(Scheme):
         return super().sampler(draws)
 
     def equations(self, sampler: Sampler, near: Optimum) -> Equations:
-        best = _offered(self.problem.model)[0]
-        draws = max(sampler.draws, _LEAST_INSTRUMENT_DRAWS) if best.rule == "draws" else 1
-        precise = Sampler(best.name, draws, seed=sampler.seed)
+        draws = max(sampler.draws, _LEAST_INSTRUMENT_DRAWS)
+        method = _instrument_method(self.problem.model)
+        precise = samplers(SimulationSpec(seed=sampler.seed), method, draws)[0]
         final = near is not self.rough
         return MomentEquations(self.problem, self.method, near, self.moments, precise, final)
 
@@ -154,20 +161,27 @@ class _SimulatedMoments(Scheme):
         return notices + self._wandering(solution)
 
     def _wandering(self, solution: Solution) -> list[Notice]:
-        """Hausman's distance from the likelihood's maximum, by the standard errors there."""
-        root, active = solution.optimum, self.rough.active
-        axes = whitener(self._first_information)
-        covariance, kept = axes @ axes.T, root.active[active]
+        """Hausman's test, at the likelihood's maximum: the gap varies as the efficiency lost."""
+        from scipy.special import chdtri
+
+        root, rough, parameters = solution.optimum, self.rough, self.problem.parameters
+        axes, kept = whitener(self._first_information), root.active[rough.active]
+        efficiency = whitener(axes.T @ rough.information @ axes)
+        shares, turn = np.linalg.eigh(efficiency @ efficiency.T)
+        lost = axes @ turn * np.sqrt(np.maximum(1 - shares, _LEAST_LOST))
+        covariance = lost @ lost.T + np.nan_to_num(np.outer(self._start_miss, self._start_miss))
         covariance[np.ix_(kept, kept)] += np.nan_to_num(solution.assessment.variance)
-        gap, count = (root.internal - self.rough.internal)[active], active.sum()
-        square = gap @ np.linalg.solve(covariance, gap)
-        # Laurent and Massart's bound on a quantile of the chi-square.
-        if square <= count + 2 * np.sqrt(count * _UNLIKELY) + 2 * _UNLIKELY:
+        gap = (root.internal - rough.internal)[rough.active]
+        if not len(gap) or gap @ np.linalg.solve(covariance, gap) <= chdtri(len(gap), _UNLIKELY):
             return []
-        fall = self.rough.point.value - self.rough.objective(root.internal).value
+        own, likeliest = (parameters.reported(each.internal) for each in (root, rough))
+        errors = parameters.reported_jacobian(rough.internal)[:, rough.active] @ axes
+        k = np.argmax(abs(own - likeliest) / np.maximum(np.linalg.norm(errors, axis=1), 1e-300))
+        fall = (rough.point.value - rough.objective(root.internal).value) / self.problem.scale
         message = (
-            f"The moments led {np.sqrt(square):.1f} standard errors away from the likelihood's "
-            f"maximum, to where the log-likelihood is {fall / self.problem.scale:.1f} lower. "
-            "Either the search has wandered, or the model does not fit. Compare with `msl`."
+            "The moments and the likelihood disagree by more than chance allows, most about "
+            f"{parameters.names[k]}: {own[k]:.3g} against {likeliest[k]:.3g}. The log-likelihood "
+            f"here is {fall:.1f} below its maximum. Either the model does not fit, as where a few "
+            "outcomes are extreme, or the search has wandered. Compare with `msl`."
         )
         return [Notice("wandered", message)]

@@ -1,17 +1,18 @@
 """Moments of binary outcomes and counts with random effects: means, variances and covariances.
 
 A piece is two rows that share an effect. Given the effects, a falling factorial y(y-1)...(y-a+1)
-has the mean c h^a, where h is the rate or probability, and c the same product of the trials.
+has the mean c h^a, where h is the rate or probability, and the family gives c. A rate is exp(eta).
 """
 
 import math
 from collections.abc import Callable
 from dataclasses import replace
+from functools import partial
 from itertools import product
 
 import numpy as np
 
-from msltool.estimators.classical.moments import Expansion, Moments
+from msltool.estimators.classical.moments import Expansion, Moments, part_keys
 from msltool.models.probit.events import owners
 from msltool.models.random_effects.model import RandomEffects
 from msltool.models.random_effects.terms import Grouped, Term
@@ -28,43 +29,48 @@ _NUDGE = 1e-3  # in eta: second differences are then right to 1e-7
 _COMPLEX_STEP = 1e-30
 _RIDGE = 1e-9  # of each variance: large counts make a pair's moments nearly collinear
 _POINT_WORK = 100  # nanoseconds
-_KEY_STEP = np.uint64(0xD1B54A32D192ED03)  # odd, so that a unit's pairs get distinct keys
 
 
 class Pairs(Moments):
     def __init__(self, model: RandomEffects) -> None:
         data, self._model = model.data, model
-        self._counts = FAMILIES[model.spec.model].outcome == "count"
         self._rows = rows = _paired_rows(model)  # (2, pairs); a row alone is paired with itself
         self._paired = rows[0] != rows[1]
         partners = np.bincount(rows[:, self._paired].ravel(), minlength=len(data.outcome))
         self._weights = 2 / np.maximum(partners[rows].sum(axis=0), 2)
         self._orders: list[Order] = [(1, 0), (0, 1), (1, 1)]
-        self._highest = 4 if self._counts else int(min(data.trials.max(), 4))
+        counts = FAMILIES[model.spec.model].outcome == "count"
+        self._highest = 4 if counts else int(min(data.trials.max(), 4))
         if self._highest > 1:
             self._orders += [(2, 0), (0, 2)]
         unit = owners(data.unit_start)[rows[0]]
-        within = np.arange(len(unit)) - np.searchsorted(unit, unit)
-        self._keys = data.units.keys[unit] + within.astype(np.uint64) * _KEY_STEP
+        self._keys = part_keys(data.units.keys, unit)
         self.unit = unit.repeat(len(self._orders))
 
     def observed(self, outcome: Array) -> Floats:
-        return self._products(outcome, self._orders).ravel()
+        return self._products(partial(_falling, outcome), self._orders).ravel()
 
     def means(self, sampler: Sampler, anchor: Floats) -> Callable[[Floats], Floats]:
         powers = self._powers(sampler, self._orders, slopes=False)
-        return lambda natural: powers(self._normals(natural))[..., 0].ravel()
+
+        def means(natural: Floats) -> Floats:
+            factors = self._factors(natural, self._orders)
+            return (factors * powers(self._normals(natural))[..., 0]).ravel()
+
+        return means
 
     def expansion(self, sampler: Sampler, natural: Floats) -> Expansion:
         each = range(self._highest + 1)
         needed = [(a, b) for a in each for b in each if 0 < a + b <= 4]
         normals, count = self._normals(natural), len(self._orders)
         orders = list(dict.fromkeys([*self._orders, *needed]))
-        found = self._powers(sampler, orders, slopes=True)(normals)
+        powers = self._powers(sampler, orders, slopes=True)(normals)
+        found = self._factors(natural, orders)[..., None] * powers
         means, by_normals = found[:, :count, 0], found[:, :count, 1:]
         nudged = natural + 1j * _COMPLEX_STEP * np.eye(len(natural))
         slopes = by_normals @ np.array([self._normals(each).imag for each in nudged]).T
-        slopes /= _COMPLEX_STEP
+        by_factors = np.stack([self._factors(each, self._orders).imag for each in nudged], axis=2)
+        slopes = (slopes + by_factors * powers[:, :count, :1]) / _COMPLEX_STEP
         covariance = self._squares(dict(zip(orders, found[..., 0].T, strict=True)))
         covariance -= means[:, :, None] * means[:, None]
         sizes = np.sqrt(np.maximum(np.diagonal(covariance, axis1=1, axis2=2), 0))[..., None]
@@ -76,10 +82,21 @@ class Pairs(Moments):
             means.ravel(), *(a.reshape(-1, len(natural)) for a in (slopes, instruments))
         )
 
-    def _products(self, values: Floats, orders: list[Order]) -> Floats:
-        """(pairs, orders) of the two rows' falling factorials. A row alone has no second."""
-        first, second = values[self._rows[0]], values[self._rows[1]] * self._paired
-        return np.column_stack([_falling(first, a) * _falling(second, b) for a, b in orders])
+    def _products(self, by_row: Callable[[int], Array], orders: list[Order]) -> Array:
+        """(pairs, orders) of the two rows' figures for each order. A row alone has no second."""
+        first, second = self._rows
+        figures = [by_row(order) for order in range(max(map(max, orders)) + 1)]
+        products = [
+            figures[a][first] * figures[b][second] * (self._paired | (b == 0)) for a, b in orders
+        ]
+        return np.column_stack(products)
+
+    def _factors(self, natural: Array, orders: list[Order]) -> Array:
+        """(pairs, orders) the products of c."""
+        model, extra = self._model, self._model.values(natural).extra
+        return self._products(
+            lambda order: model.family.factorial_moment(order, model.data.trials, extra), orders
+        )
 
     def _squares(self, means: dict[Order, Floats]) -> Floats:
         """(pairs, orders, orders) the mean products of the statistics."""
@@ -102,12 +119,9 @@ class Pairs(Moments):
     def _powers(
         self, sampler: Sampler, orders: list[Order], slopes: bool
     ) -> Callable[[Floats], Floats]:
-        """From `_normals` to (pairs, orders, 1 or 6): each mean, and its slopes in those five."""
-        scale = self._products(self._model.data.trials, orders)
-        if self._counts:
-            scale = np.column_stack([self._paired | (b == 0) for _, b in orders])
-        if sampler.method == "exact" and self._counts:
-            return lambda normals: scale[..., None] * _lognormal(normals, orders)
+        """From `_normals` to (pairs, orders, 1 or 6): the mean of h^a h^b, and its five slopes."""
+        if sampler.method == "exact":
+            return lambda normals: _lognormal(normals, orders)
         plain = replace(sampler, dispersion=1.0, tails=None)
         rule = NormalDraws(plain, self._keys, Dimensions.numbered(2, "pair"))
         sweep = Sweep(rule, np.full(len(self._keys), _POINT_WORK * (1 + 3 * slopes)))
@@ -122,7 +136,7 @@ class Pairs(Moments):
                 count = np.full(len(means), float(real.sum()))
                 return Sums(np.log(count), count, means)
 
-            return scale[..., None] * sweep.run(add_up).averages
+            return sweep.run(add_up).averages
 
         return simulate
 

@@ -29,7 +29,7 @@ _DOUBTFUL_RUNGS = 2  # a failure that more draws do not cure twice is the model'
 
 @dataclass(frozen=True)
 class _JumpingRoot(Optimum):
-    slack: float  # in standard errors: what may be left of the equations
+    slack: float = _SOLVED  # in standard errors: what may be left of the equations
 
     @property
     def converged(self) -> bool:

@@ -10,7 +10,7 @@ import numpy as np
 
 from msltool.kernels.bayes.steps import slicer
 from msltool.kernels.compile import routine
-from msltool.kernels.dense import cholesky
+from msltool.kernels.dense import cholesky, solve
 from msltool.types import Floats, Ints
 
 ABSENT = -1  # a standard deviation that the model normalises, or a correlation of zero
@@ -24,9 +24,7 @@ class Errors(NamedTuple):
     places: Ints  # (slots, slots); under STATIONARY, the lags
     held: Floats  # (slots,) the standard deviations that are ABSENT
     rho: int
-    difference_variance: (
-        float  # of the first two, where differences from the first are wanted; or 0
-    )
+    difference_variance: float  # of the first two; 0 where no differences are taken
     free: Ints
 
 
@@ -78,6 +76,16 @@ def error_factor(errors: Errors, values: Floats, factor: Floats) -> bool:
             else:
                 factor[i, j] = whole[i, j]
     return bool(cholesky(factor, factor))
+
+
+@routine
+def precision_of(factor: Floats) -> Floats:
+    """The inverse of the covariance that has this lower factor."""
+    precision = np.zeros(factor.shape)
+    for i in range(len(factor)):
+        precision[i, i] = 1.0
+        solve(factor, precision[i])
+    return precision
 
 
 @routine

@@ -1,4 +1,4 @@
-"""The steps for a term's effects: exact for normal rows, and Metropolis steps for Poisson ones.
+"""The steps for a term's effects: exact for normal rows, and Metropolis steps for others.
 
 While `settling`, a step is judged by the density alone, so that it climbs from a poor start.
 """
@@ -8,15 +8,14 @@ import math
 import numpy as np
 from numpy.random import Generator
 
-from msltool.kernels.bayes.covariances import group_factor
-from msltool.kernels.bayes.rows import Rows, row_terms
+from msltool.kernels.bayes.covariances import group_factor, precision_of
+from msltool.kernels.bayes.rows import Rows
 from msltool.kernels.bayes.steps import accepts, log_return, propose, pull, random_reach
 from msltool.kernels.bayes.terms import Members, Term, transitions
 from msltool.kernels.compile import routine
-from msltool.kernels.dense import solve
 from msltool.types import Floats
 
-_LONGEST_RUN = 64  # of Poisson states that move together; a longer one is seldom accepted
+_LONGEST_RUN = 64  # of states that a Metropolis step moves; a longer one is seldom accepted
 _SLOPE, _DIAGONAL, _BELOW, _STEP, _CARRY, _PRECISION, _WORK_ROWS = range(7)
 
 
@@ -30,16 +29,14 @@ def update_levels(
     rng: Generator,
     settling: bool,
 ) -> None:
-    (design, _, listed, start), (outcome, eta, poisson), size = members, rows, term.size
-    bend, prior = np.empty((size, size)), np.zeros((size, size))
-    slope, step = np.empty(size), np.empty(size)
+    (design, _, listed, start), size = members, term.size
+    density, outcome, detail, eta, extra, normal = rows
+    bend, slope, step = np.empty((size, size)), np.empty(size), np.empty(size)
     group_factor(term.places, values, bend)
-    for i in range(size):
-        prior[i, i] = 1.0
-        solve(bend, prior[i])
+    prior = precision_of(bend)
     for level in range(term.levels):
-        at, reach, log_ratio = level * size, random_reach(rng, settling) if poisson else 1.0, 0.0
-        for visit in range(2 if poisson else 1):
+        at, reach, log_ratio = level * size, 1.0 if normal else random_reach(rng, settling), 0.0
+        for visit in range(1 if normal else 2):
             value = 0.0
             for i in range(size):
                 slope[i] = 0.0
@@ -49,12 +46,12 @@ def update_levels(
                 value += 0.5 * slope[i] * effects[at + i]
             for place in range(start[level], start[level + 1]):
                 r = np.uint64(listed[place])
-                term_value, miss, weight = row_terms(poisson, outcome[r], eta[r])
-                value += term_value
+                g = density(eta[r], outcome[r], detail[r], extra)
+                value += g[0]
                 for i in range(size):
-                    slope[i] += miss * design[i, r]
+                    slope[i] += g[1] * design[i, r]
                     for j in range(i + 1):
-                        bend[i, j] += weight * design[i, r] * design[j, r]
+                        bend[i, j] -= g[2] * design[i, r] * design[j, r]
             if visit == 0:
                 forth = propose(bend, slope, reach, rng, step)
                 log_ratio = -value - (0.0 if settling else forth)
@@ -77,7 +74,7 @@ def _expand_run(
     members: Members, rows: Rows, states: Floats, first: int, end: int, work: Floats
 ) -> tuple[float, float]:
     """The log density of a run of states and log |L|, with L and L^-1 slope left in `work`."""
-    (_, _, listed, start), (outcome, eta, poisson) = members, rows
+    (_, _, listed, start), (density, outcome, detail, eta, extra, normal) = members, rows
     value, log_size, count = 0.0, 0.0, work.shape[1] - 1
     for s in range(first, min(end + 1, count)):
         innovation = (states[s] - work[_CARRY, s] * states[max(s - 1, 0)]) * work[_PRECISION, s]
@@ -89,17 +86,16 @@ def _expand_run(
         slope = onward * tie - innovation * work[_PRECISION, s]
         bend = work[_PRECISION, s] ** 2 + tie * tie
         for place in range(start[s], start[s + 1]):
-            term_value, miss, weight = row_terms(
-                poisson, outcome[listed[place]], eta[listed[place]]
-            )
-            value, slope, bend = value + term_value, slope + miss, bend + weight
+            r = listed[place]
+            g = density(eta[r], outcome[r], detail[r], extra)
+            value, slope, bend = value + g[0], slope + g[1], bend - g[2]
         if s > first:
             below = -work[_CARRY, s] * work[_PRECISION, s] ** 2 / work[_DIAGONAL, s - 1]
             work[_BELOW, s - 1] = below
             bend, slope = bend - below * below, slope - below * work[_SLOPE, s - 1]
         work[_DIAGONAL, s], work[_BELOW, s] = math.sqrt(bend), 0.0
         work[_SLOPE, s] = slope / work[_DIAGONAL, s]
-        log_size += 0.5 * math.log(bend) if poisson else 0.0
+        log_size += 0.0 if normal else 0.5 * math.log(bend)
     return value, log_size
 
 
@@ -129,7 +125,7 @@ def update_states(
     while end < term.levels:
         first = end
         reach, end = 1.0, term.levels
-        if rows.poisson:
+        if not rows.normal:
             reach = random_reach(rng, settling)
             end = min(first + int(_LONGEST_RUN ** rng.random()), end)
         before, forth = _expand_run(members, rows, states, first, end, work)
@@ -139,7 +135,7 @@ def update_states(
             rest = pull(reach) * work[_SLOPE, s] + reach * noise
             work[_STEP, s] = (rest - work[_BELOW, s] * work[_STEP, s + 1]) / work[_DIAGONAL, s]
         _move_run(members, rows.eta, states, first, end, work, 1.0)
-        if rows.poisson:
+        if not rows.normal:
             after, back = _expand_run(members, rows, states, first, end, work)
             for s in range(first, end):
                 miss = work[_DIAGONAL, s] * work[_STEP, s] + work[_BELOW, s] * work[_STEP, s + 1]

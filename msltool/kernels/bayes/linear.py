@@ -1,6 +1,10 @@
-"""The Gibbs sampler of the models with a linear predictor: the probits and the Poisson."""
+"""The Gibbs samplers of the models with a linear predictor: probits, and outcome families."""
 
-from typing import NamedTuple
+import inspect
+import zlib
+from functools import cache
+from pathlib import Path
+from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.random import Generator
@@ -8,7 +12,7 @@ from numpy.random import Generator
 from msltool.kernels.bayes.covariances import error_factor, slice_given_errors
 from msltool.kernels.bayes.effects import update_levels, update_states
 from msltool.kernels.bayes.jumps import jump
-from msltool.kernels.bayes.rows import Rows, add_columns, update_coefficients
+from msltool.kernels.bayes.rows import Rows, add_columns, normal_rows, update_coefficients
 from msltool.kernels.bayes.steps import copy
 from msltool.kernels.bayes.terms import (
     GROUPED,
@@ -29,6 +33,7 @@ from msltool.kernels.compile import kernel, routine
 from msltool.types import Floats, Ints
 
 KIND, SIZE, LEVELS, EFFECTS, FREE, SHIFTED = range(6)
+EXTRA = -1  # the position among the values of a family's extra parameter, if it has one
 
 
 class Terms(NamedTuple):
@@ -47,14 +52,23 @@ class Terms(NamedTuple):
 
 
 class Linear(NamedTuple):
-    poisson: float  # 1 or 0
     columns: Floats  # (free coefficients, rows)
     positions: Ints  # of those among the values
     offset: Floats  # with the fixed coefficients' part
     terms: Terms
+
+
+class LatentModel(NamedTuple):
+    linear: Linear
     flat: int  # the number of walks, each with a first value of flat density
     probit: Probit
     axes: Floats  # (axes, values) of `jump`; none where it is not used
+
+
+class FamilyModel(NamedTuple):
+    linear: Linear
+    outcome: Floats
+    detail: Floats
 
 
 @routine
@@ -112,7 +126,7 @@ def _update_predictor(
 
 @routine
 def _update_errors(
-    model: Linear,
+    model: LatentModel,
     eta: Floats,
     latent: Floats,
     effects: Floats,
@@ -138,9 +152,9 @@ def _update_errors(
 
 
 @kernel
-def run_linear(
-    model: Linear,
-    outcome: Floats,  # (rows,) the counts, or this chain's latent values
+def run_probit(
+    model: LatentModel,
+    latent: Floats,  # (rows,)
     effects: Floats,  # (terms, effects)
     values: Floats,
     table: Floats,
@@ -149,32 +163,62 @@ def run_linear(
     settling: bool,  # only the latent values and effects move
     out: Floats,  # (iterations, values)
 ) -> None:
-    probit, terms, size = model.probit, model.terms, len(model.probit.ranks) - 1
-    eta, factor = np.empty(len(outcome)), np.zeros((size, size))
-    rows, columns, design = Rows(outcome, eta, model.poisson), model.columns, terms.design
+    linear, probit, size = model.linear, model.probit, len(model.probit.ranks) - 1
+    eta, factor = np.empty(len(latent)), np.zeros((size, size))
+    rows, columns, design = normal_rows(latent, eta), linear.columns, linear.terms.design
     if size > 1:
-        rows = Rows(np.empty(len(eta)), np.empty(len(eta)), 0.0)
+        rows = normal_rows(np.empty(len(eta)), np.empty(len(eta)))
         columns, design = np.empty(columns.shape), np.empty(design.shape)
-    _predict(model, values, effects, eta)
+    _predict(linear, values, effects, eta)
     for iteration in range(len(out)):
-        if not model.poisson:
-            error_factor(probit.errors, values, factor)
-            draw_latent(probit, factor, eta, outcome, rng)
+        error_factor(probit.errors, values, factor)
+        draw_latent(probit, factor, eta, latent, rng)
         if size > 1:
-            whiten(factor, outcome, rows.outcome)
+            whiten(factor, latent, rows.outcome)
             whiten(factor, eta, rows.eta)
             for k in range(len(columns)):
-                whiten(factor, model.columns[k], columns[k])
+                whiten(factor, linear.columns[k], columns[k])
             for t in range(len(design)):
                 for j in range(design.shape[1]):
-                    whiten(factor, terms.design[t, j], design[t, j])
+                    whiten(factor, linear.terms.design[t, j], design[t, j])
         _update_predictor(
-            model, rows, columns, design, effects, values, table, widths, rng, settling
+            linear, rows, columns, design, effects, values, table, widths, rng, settling
         )
-        _predict(model, values, effects, eta)  # afresh, so that rounding does not pile up
-        if not model.poisson and not settling:
-            _update_errors(model, eta, outcome, effects, values, table, widths, rng)
+        _predict(linear, values, effects, eta)  # afresh, so that rounding does not pile up
+        if not settling:
+            _update_errors(model, eta, latent, effects, values, table, widths, rng)
             if len(model.axes):
-                regressors = model.columns, model.positions
-                jump(probit, *regressors, eta, outcome, values, table, model.axes, rng)
+                regressors = linear.columns, linear.positions
+                jump(probit, *regressors, eta, latent, values, table, model.axes, rng)
         copy(values, out[iteration])
+
+
+@cache
+def family_kernel(density: Any) -> Any:
+    """As `run_probit`, for rows with this log density. It leaves the extra parameter alone."""
+
+    def run(
+        model: FamilyModel,
+        eta: Floats,  # (rows,) is written
+        effects: Floats,
+        values: Floats,
+        table: Floats,
+        widths: Floats,
+        rng: Generator,
+        settling: bool,
+        out: Floats,
+    ) -> None:
+        linear, columns, design = model.linear, model.linear.columns, model.linear.terms.design
+        rows = Rows(density, model.outcome, model.detail, eta, values[EXTRA], False)
+        _predict(linear, values, effects, eta)
+        for iteration in range(len(out)):
+            _update_predictor(
+                linear, rows, columns, design, effects, values, table, widths, rng, settling
+            )
+            _predict(linear, values, effects, eta)
+            copy(values, out[iteration])
+
+    # The cache follows this file and its imports; by the name it follows the family's file too.
+    source = Path(inspect.getfile(inspect.unwrap(density))).read_bytes()
+    run.__qualname__ = f"run_{density.__name__}_{zlib.crc32(source):x}"
+    return kernel(run)

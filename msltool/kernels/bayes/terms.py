@@ -11,7 +11,13 @@ import numpy as np
 from numpy.random import Generator
 
 from msltool.kernels.bayes.covariances import group_factor, slice_given_effects
-from msltool.kernels.bayes.rows import Rows, add_columns, log_likelihood, update_coefficients
+from msltool.kernels.bayes.rows import (
+    Rows,
+    add_columns,
+    log_likelihood,
+    normal_rows,
+    update_coefficients,
+)
 from msltool.kernels.bayes.steps import copy, slicer
 from msltool.kernels.compile import routine
 from msltool.types import Floats, Ints
@@ -153,7 +159,7 @@ def update_centred(
         standardise(term, values, effects, normals)
         for k in range(count):
             standardise(term, values, term.shifts[k], columns[k])
-        as_rows = Rows(normals, np.zeros(len(effects)), 0.0)
+        as_rows = normal_rows(normals, np.zeros(len(effects)))
         update_coefficients(as_rows, columns, term.shifted, values, table, rng, step)
         for k in range(count):
             step[k] = -step[k]

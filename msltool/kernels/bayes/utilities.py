@@ -10,11 +10,10 @@ from typing import NamedTuple
 import numpy as np
 from numpy.random import Generator
 
-from msltool.kernels.bayes.covariances import Errors, given_errors
+from msltool.kernels.bayes.covariances import Errors, given_errors, precision_of
 from msltool.kernels.bayes.priors import COLUMNS, FAMILY, FIXED, log_joint_prior
 from msltool.kernels.bayes.steps import copy, slicer
 from msltool.kernels.compile import routine
-from msltool.kernels.dense import solve
 from msltool.kernels.elementary import maximum, minimum
 from msltool.kernels.lanes import WIDTH, load, splat, store, total
 from msltool.kernels.rectangles.truncated import FAR, standardised
@@ -40,10 +39,7 @@ def draw_latent(
 ) -> None:
     """Each value given the others of its situation, between its neighbours in rank."""
     ranks, size, situations = probit.ranks, len(factor), len(probit.real)
-    precision, uniforms = np.zeros((size, size)), rng.random(len(latent))
-    for a in range(size):
-        precision[a, a] = 1.0
-        solve(factor, precision[a])
+    precision, uniforms = precision_of(factor), rng.random(len(latent))
     for a in range(size):
         root = math.sqrt(precision[a, a])
         for n in range(0, situations, WIDTH):

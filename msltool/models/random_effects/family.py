@@ -39,6 +39,11 @@ class Family(ABC):
     def draw(self, eta: Floats, trials: Floats, extra: float, rng: np.random.Generator) -> Floats:
         """An outcome for each eta."""
 
+    def factorial_moment(self, order: int, trials: Floats, extra: complex) -> Array:
+        """Of a binary outcome or a count: the mean of y (y - 1) ... with `order` factors, given
+        eta, over `mean(eta) ** order`. Fit for a complex step."""
+        raise NotImplementedError
+
     def scale(self, residuals: Floats) -> float:
         """A change in eta that matters, given what the regressors leave of `rough_eta`."""
         return 1.0
@@ -70,6 +75,9 @@ class Binomial(Family):
 
     def draw(self, eta: Floats, trials: Floats, extra: float, rng: np.random.Generator) -> Floats:
         return rng.binomial(trials.astype(np.int64), self.mean(eta)).astype(float)
+
+    def factorial_moment(self, order: int, trials: Floats, extra: complex) -> Array:
+        return (trials[:, None] - np.arange(order)).prod(axis=1)
 
 
 def log_factorial(counts: Floats) -> Floats:

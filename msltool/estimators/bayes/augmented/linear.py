@@ -1,4 +1,4 @@
-"""Regressors and random terms as `run_linear` takes them."""
+"""Regressors and random terms as the kernels take them."""
 
 from collections.abc import Sequence
 from dataclasses import dataclass, field
@@ -6,10 +6,9 @@ from typing import Any
 
 import numpy as np
 
-from msltool.estimators.bayes.augmented.base import Augmented, free_among, padded, whole_blocks
-from msltool.kernels.bayes.linear import Linear, Terms, run_linear
-from msltool.kernels.bayes.terms import GROUPED, WALK
-from msltool.kernels.bayes.utilities import Probit
+from msltool.estimators.bayes.augmented.base import free_among, padded, whole_blocks
+from msltool.kernels.bayes.linear import SIZE, Linear, Terms
+from msltool.kernels.bayes.terms import GROUPED
 from msltool.models.base import Model
 from msltool.types import Floats, Ints
 
@@ -34,35 +33,29 @@ class RandomTerm:
         return self.places.diagonal()
 
 
-def linear_sampler(
+def linear_predictor(
     model: Model[Any],
     regressors: Floats,  # (coefficients, rows)
     offset: Floats,
     terms: Sequence[RandomTerm],
-    outcome: Floats,  # counts, or latent values that agree with the ranks
-    probit: Probit,
-    poisson: bool = False,
-) -> Augmented:
+) -> Linear:
     parameters = model.parameters
     names = parameters.names[: len(regressors)]
     positions = free_among(parameters, np.arange(len(regressors)))
     offset = offset + np.array([parameters.fixed.get(name, 0.0) for name in names]) @ regressors
     columns = np.ascontiguousarray(regressors[positions])
-    sds = np.array([k for term in terms for k in term.sds], np.int64)
-    probit = probit._replace(
-        scaled=np.concatenate([positions, sds, probit.scaled]),
-        scalable=bool(parameters.free[sds].all() and not offset.any()),
-    )
-    stacked = _stack(model, terms, columns, positions)
-    flat = sum(int((term.gaps == 0).sum()) for term in terms if term.kind == WALK)
-    no_axes = np.zeros((0, len(parameters.names)))
-    arrays = Linear(float(poisson), columns, positions, offset, stacked, flat, probit, no_axes)
-    effects = np.zeros((len(terms), stacked.shifts.shape[2]))
-    size = len(probit.ranks) - 1
-    per_row = (len(columns) + size) ** 2 / 8 + _ROW_WORK * (1 + len(sds)) + len(sds) ** 2
-    work = len(offset) * per_row + 10 * len(probit.errors.free) * size**3
-    jumping = np.concatenate([positions, probit.errors.free]) if size > 1 else positions[:0]
-    return Augmented(run_linear, arrays, (outcome, effects), work, jumping)
+    return Linear(columns, positions, offset, _stack(model, terms, columns, positions))
+
+
+def first_effects(linear: Linear) -> Floats:
+    return np.zeros((len(linear.terms.shifts), linear.terms.shifts.shape[2]))
+
+
+def linear_work(linear: Linear, latent: int = 1) -> float:
+    """Of an iteration, with this many latent values a situation."""
+    sds = int(linear.terms.counts[:, SIZE].sum()) if len(linear.terms.counts) else 0
+    per_row = (len(linear.columns) + latent) ** 2 / 8 + _ROW_WORK * (1 + sds) + sds**2
+    return len(linear.offset) * per_row
 
 
 def _shifts(term: RandomTerm, columns: Floats) -> tuple[Ints, Floats]:

@@ -16,11 +16,18 @@ from msltool.estimators.bayes.augmented.base import (
     varying,
     whole_blocks,
 )
-from msltool.estimators.bayes.augmented.linear import RandomTerm, linear_sampler
+from msltool.estimators.bayes.augmented.linear import (
+    RandomTerm,
+    first_effects,
+    linear_predictor,
+    linear_work,
+)
 from msltool.estimators.bayes.layouts import places_of
 from msltool.kernels.bayes.covariances import ABSENT, PAIRWISE, ROOTED, STATIONARY, Errors
-from msltool.kernels.bayes.terms import GROUPED
+from msltool.kernels.bayes.linear import LatentModel, run_probit
+from msltool.kernels.bayes.terms import GROUPED, WALK
 from msltool.kernels.bayes.utilities import Probit
+from msltool.models.base import Model
 from msltool.models.probit import base, structures
 from msltool.types import Floats
 
@@ -49,19 +56,38 @@ def augment(model: base.Probit[Any]) -> Augmented:
         design = regressors[model.latent.random_columns[kept]]
         level = np.tile(unit, len(ranks) - 1)
         terms.append(RandomTerm(GROUPED, places[np.ix_(kept, kept)], design, level))
-    errors = _errors(model, slots, choices)
-    sds = errors.places.diagonal() if errors.kind != STATIONARY else np.zeros(0)
-    probit = ranked(ranks, count, errors)._replace(scaled=free_among(parameters, sds))
-    offset = np.zeros(regressors.shape[1])
-    return linear_sampler(model, regressors, offset, terms, first_latent(ranks), probit)
+    offset, errors = np.zeros(regressors.shape[1]), _errors(model, slots, choices)
+    return latent_sampler(model, regressors, offset, terms, ranks, count, errors)
 
 
-def ranked(ranks: Floats, count: int, errors: Errors) -> Probit:
-    real = padded(np.ones(count), ranks.shape[1:])
-    return Probit(ranks, real, count, errors, np.zeros(0, np.int64), False)
+def latent_sampler(
+    model: Model[Any],
+    regressors: Floats,  # (coefficients, rows)
+    offset: Floats,
+    terms: list[RandomTerm],
+    ranks: Floats,  # see `Probit`
+    count: int,  # of the situations that do not only pad
+    errors: Errors,
+) -> Augmented:
+    parameters, linear = model.parameters, linear_predictor(model, regressors, offset, terms)
+    sds = np.array([k for term in terms for k in term.sds], np.int64)
+    error_sds = errors.places.diagonal() if errors.kind != STATIONARY else np.zeros(0)
+    scaled = np.concatenate([linear.positions, sds, free_among(parameters, error_sds)])
+    scalable = bool(parameters.free[sds].all() and not linear.offset.any())
+    real, size = padded(np.ones(count), ranks.shape[1:]), len(ranks) - 1
+    arrays = LatentModel(
+        linear,
+        flat=sum(int((term.gaps == 0).sum()) for term in terms if term.kind == WALK),
+        probit=Probit(ranks, real, count, errors, scaled, scalable),
+        axes=np.zeros((0, len(parameters.names))),
+    )
+    state = _first_latent(ranks), first_effects(linear)
+    work = linear_work(linear, size) + 10 * len(errors.free) * size**3
+    jumping = np.concatenate([linear.positions, errors.free]) if size > 1 else sds[:0]
+    return Augmented(run_probit, arrays, state, work, jumping)
 
 
-def first_latent(ranks: Floats) -> Floats:
+def _first_latent(ranks: Floats) -> Floats:
     """Values in the order of the ranks."""
     beaten = np.array([(rank < ranks).sum(axis=0) for rank in ranks], float)
     return ((beaten[:-1] - beaten[-1]) * ~np.isnan(ranks[:-1])).ravel()

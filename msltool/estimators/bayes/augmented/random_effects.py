@@ -1,40 +1,104 @@
-"""The random-effects probit, with a latent value for every trial, and the Poisson."""
+"""Random effects: the probit with a latent value for every trial, and any other family."""
+
+from functools import partial
+from typing import Any
 
 import numpy as np
 
 from msltool.estimators.bayes.augmented.base import Augmented, padded, varying, whole_blocks
-from msltool.estimators.bayes.augmented.linear import RandomTerm, linear_sampler
+from msltool.estimators.bayes.augmented.linear import (
+    RandomTerm,
+    first_effects,
+    linear_predictor,
+    linear_work,
+)
 from msltool.estimators.bayes.augmented.probit import (
     BINARY_ZERO,
-    first_latent,
     independent_errors,
-    ranked,
+    latent_sampler,
 )
 from msltool.estimators.bayes.layouts import places_of
+from msltool.kernels.bayes.linear import EXTRA, FamilyModel, family_kernel
+from msltool.kernels.bayes.priors import log_priors
 from msltool.kernels.bayes.terms import AUTOREGRESSIVE, GROUPED, WALK
+from msltool.kernels.latent.arrays import VALUE
 from msltool.models.random_effects.model import RandomEffects
 from msltool.models.random_effects.series import Series, Walk
 from msltool.models.random_effects.terms import Grouped, Term
-from msltool.types import Ints
+from msltool.types import Floats, Ints
 
-_NO_COUNTS = -1000.0  # an offset whose exponential is zero
+_STEPS = 0.02, 0.7  # of a slice window: given the effects, a posterior may be far narrower
 
 
 def augment(model: RandomEffects) -> Augmented:
-    data, poisson = model.data, model.spec.model == "random_effects_poisson"
-    trials = np.ones(len(data.outcome), np.int64) if poisson else data.trials.astype(np.int64)
-    source = np.arange(len(trials)).repeat(trials)
-    rows = whole_blocks(len(source))
-    regressors = padded(data.design.values[source].T, (len(data.design.names), rows))
-    offset = padded(data.offset[source], (rows,), _NO_COUNTS * poisson)
-    terms = [found for term in model.terms if (found := _term(model, term, source, rows))]
+    return (_latent_trials if model.spec.model == "random_effects_probit" else _family)(model)
 
+
+def _latent_trials(model: RandomEffects) -> Augmented:
+    trials = model.data.trials.astype(np.int64)
+    source = np.arange(len(trials)).repeat(trials)
     trial = np.arange(len(source)) - (trials.cumsum() - trials)[source]
-    failed = trial >= data.outcome[source]
-    ranks = padded(np.array([2.0 * failed, np.full(len(source), BINARY_ZERO)]), (2, rows), np.nan)
-    outcome = padded(data.outcome.astype(float), (rows,)) if poisson else first_latent(ranks)
-    probit = ranked(ranks, len(source), independent_errors(1))
-    return linear_sampler(model, regressors, offset, terms, outcome, probit, poisson)
+    ranks = np.array(
+        [2.0 * (trial >= model.data.outcome[source]), np.full(len(source), BINARY_ZERO)]
+    )
+    ranks = padded(ranks, (2, whole_blocks(len(source))), np.nan)
+    return latent_sampler(model, *_rows(model, source), ranks, len(source), independent_errors(1))
+
+
+def _family(model: RandomEffects) -> Augmented:
+    count, parameters = model.n_observations, model.parameters
+    linear = linear_predictor(model, *_rows(model, np.arange(count)))
+    rows = len(linear.offset)
+    outcome, detail = (
+        np.resize(part[:count], rows) for part in (model.outcomes.outcome, model.outcomes.detail)
+    )
+    kernel = family_kernel(model.family.density)
+    has_extra = len(parameters.blocks) > 1 + len(model.terms)
+    if has_extra and parameters.free[EXTRA]:
+        kernel = partial(_with_extra, model, kernel)
+    arrays, state = FamilyModel(linear, outcome, detail), (np.zeros(rows), first_effects(linear))
+    return Augmented(kernel, arrays, state, linear_work(linear), linear.positions[:0])
+
+
+def _with_extra(
+    model: RandomEffects,
+    kernel: Any,
+    arrays: FamilyModel,
+    eta: Floats,
+    effects: Floats,
+    values: Floats,
+    table: Floats,
+    widths: Floats,
+    rng: np.random.Generator,
+    settling: bool,
+    out: Floats,
+) -> None:
+    """After each iteration, a Metropolis step in the extra. A family's constant is no kernel."""
+    data, count, log_prior = model.data, model.n_observations, np.empty(1)
+
+    def log_density(trial: Floats) -> float:
+        log_priors(table, trial[None], log_prior)
+        if not np.isfinite(log_prior[0]):
+            return -np.inf
+        rows = model.outcomes.expand(eta[:count], trial[EXTRA])[VALUE, :count]
+        constant = model.family.constant(data.outcome, data.trials, trial[EXTRA])
+        return float(log_prior[0] + rows.sum() + constant.real.sum())
+
+    for row in out:
+        kernel(arrays, eta, effects, values, table, widths, rng, settling, row[None])
+        if not settling:
+            row[EXTRA] += widths[EXTRA] * rng.uniform(*_STEPS) * rng.standard_normal()
+            if -rng.standard_exponential() < log_density(row) - log_density(values):
+                values[EXTRA] = row[EXTRA]
+            row[EXTRA] = values[EXTRA]
+
+
+def _rows(model: RandomEffects, source: Ints) -> tuple[Floats, Floats, list[RandomTerm]]:
+    """The regressors, offset and terms of these rows of the data, padded."""
+    data, rows = model.data, whole_blocks(len(source))
+    regressors = padded(data.design.values[source].T, (len(data.design.names), rows))
+    terms = [found for term in model.terms if (found := _term(model, term, source, rows))]
+    return regressors, padded(data.offset[source], (rows,)), terms
 
 
 def _term(model: RandomEffects, term: Term, source: Ints, rows: int) -> RandomTerm | None:

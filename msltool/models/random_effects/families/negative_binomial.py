@@ -78,6 +78,9 @@ class NegativeBinomial(Poisson):
     def extra(self, scale: float, step: float | None) -> tuple[Scale, float]:
         return _Dispersion("alpha"), _START
 
+    def factorial_moment(self, order: int, trials: Floats, extra: complex) -> Array:
+        return np.full(len(trials), (1 + extra * np.arange(order)).prod())
+
     def draw(self, eta: Floats, trials: Floats, extra: float, rng: np.random.Generator) -> Floats:
         if extra > 0:
             with np.errstate(divide="ignore"):  # a large alpha can draw a rate of zero

@@ -7,7 +7,7 @@ from msltool.kernels.elementary import exp, maximum
 from msltool.kernels.latent.family import NO_EXTRA, Expansion, log_density
 from msltool.kernels.tracing import Value
 from msltool.models.random_effects.family import Family, log_factorial
-from msltool.types import Floats
+from msltool.types import Array, Floats
 
 _LARGEST_MEAN = 2.0**53  # beyond it a double skips whole numbers
 
@@ -34,6 +34,9 @@ class Poisson(Family):
 
     def mean(self, eta: Floats, trials: Floats | float = 1.0) -> Floats:
         return np.exp(eta)
+
+    def factorial_moment(self, order: int, trials: Floats, extra: complex) -> Array:
+        return np.ones(len(trials))
 
     def draw(self, eta: Floats, trials: Floats, extra: float, rng: np.random.Generator) -> Floats:
         if not eta.max() < np.log(_LARGEST_MEAN):
