@@ -36,6 +36,16 @@ def factorise(covariance: Floats, order: Ints, drawn: int, factor: Floats) -> No
 
 
 @routine
+def is_rounding(factor: Floats, k: int) -> bool:
+    """Whether rounding decides row k's own deviation. Small earlier ones magnify it."""
+    magnified = 0.0
+    for j in range(k + 1):
+        for m in range(j + 1):
+            magnified += (factor[k, j] * factor[j, m] / factor[j, j]) ** 2
+    return factor[k, k] ** 2 <= 2 * _LEAST_SHARE * magnified
+
+
+@routine
 def unwind(
     factor: Floats, order: Ints, drawn: int, factor_slope: Floats, covariance_slope: Floats
 ) -> None:
@@ -53,10 +63,3 @@ def unwind(
             for m in range(j):
                 factor_slope[k, m] -= slope * factor[j, m]
                 factor_slope[j, m] -= slope * factor[k, m]
-
-
-@routine
-def rescale(matrix: Floats, by: float) -> None:
-    for k in range(matrix.shape[0]):
-        for j in range(matrix.shape[1]):
-            matrix[k, j] *= by

@@ -11,9 +11,10 @@ import math
 import numpy as np
 
 from msltool.kernels.compile import kernel, routine
-from msltool.kernels.elementary import absolute, exp, log, maximum, minimum
-from msltool.kernels.lanes import largest, load, splat, store, total
-from msltool.kernels.rectangles.factor import deviation_left, factorise, rescale, unwind
+from msltool.kernels.elementary import absolute, log, maximum, minimum
+from msltool.kernels.lanes import load, splat, store, total
+from msltool.kernels.rectangles.factor import deviation_left, factorise, is_rounding, unwind
+from msltool.kernels.rectangles.sums import NO_DRAWS, rescale, weigh
 from msltool.kernels.rectangles.truncated import (
     FAR,
     density_at,
@@ -161,7 +162,7 @@ def fold(
     lower_slope: Floats,  # of log_sum
     covariance_slope: Floats,  # zero on entry
 ) -> None:
-    """Each point is taken twice, with the guests' residuals mirrored.
+    """Each point is taken twice, with the guests' residuals mirrored, unless none is left.
 
     Their noise would otherwise give the sum a kink at a singular covariance, and hide the
     curvature that tells whether the maximum lies there.
@@ -170,29 +171,30 @@ def fold(
     factor, bounds, slopes = np.empty((size, size)), np.empty(size), np.empty((size, size + 1))
     for i in range(len(lower)):
         factorise(covariance[i], order[i], size - 1, factor)
+        copies = 1
         for k in range(size):
             bounds[k], loading = lower[i, order[i, k]], factor[k, hosts[i, k]]
             least = _LEAST_LOADING * factor[k, k]
             factor[k, hosts[i, k]] = math.copysign(max(abs(loading), least), loading)
+            if k != hosts[i, k] and not is_rounding(factor, k):
+                copies = 2
             for j in range(size + 1):
                 slopes[k, j] = 0.0
-        peak, mass, squares = -1e308, 0.0, 0.0
-        for turn in range(2 * points.shape[1]):
-            _deal(points[min(i, len(points) - 1), turn // 2], hosts[i], turn % 2 == 1, tape)
-            log_weight = _forward(bounds, factor, hosts[i], shift[i], tape)
-            log_weight += load(log_weights, (0, turn // 2))
-            top = largest(log_weight)
-            if top > peak:
-                decay, peak = exp(peak - top), top
-                mass, squares = mass * decay, squares * decay * decay
-                rescale(slopes, decay)
-            weight = exp(log_weight - peak)
-            mass, squares = mass + total(weight), squares + total(weight * weight)
-            _backward(weight, factor, hosts[i], shift[i], tape, slopes)
-        log_sum[i], effective[i] = peak + log(mass / 2), mass * mass / squares / 2
+        sums = NO_DRAWS
+        for b in range(points.shape[1]):
+            for copy in range(copies):
+                _deal(points[min(i, len(points) - 1), b], hosts[i], copy == 1, tape)
+                log_weight = _forward(bounds, factor, hosts[i], shift[i], tape)
+                weight, sums = weigh(log_weight + load(log_weights, (0, b)), sums, slopes)
+                _backward(weight, factor, hosts[i], shift[i], tape, slopes)
+        peak, mass, squares = sums
+        log_sum[i], effective[i] = peak + log(mass / copies), mass * mass / squares / copies
         rescale(slopes, 1 / mass)
         for k in range(size):
             lower_slope[i, order[i, k]] = slopes[k, size]
+            if k != hosts[i, k] and is_rounding(factor, k):
+                for later in range(k, size):  # `unwind` would divide their noise by rounding
+                    slopes[later, k] = 0.0
         unwind(factor, order[i], size - 1, slopes, covariance_slope[i])
 
 

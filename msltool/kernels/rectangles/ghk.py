@@ -9,7 +9,8 @@ import numpy as np
 from msltool.kernels.compile import kernel, routine
 from msltool.kernels.elementary import exp, log, maximum
 from msltool.kernels.lanes import largest, load, splat, store, total
-from msltool.kernels.rectangles.factor import factorise, rescale, unwind
+from msltool.kernels.rectangles.factor import factorise, unwind
+from msltool.kernels.rectangles.sums import rescale
 from msltool.kernels.rectangles.truncated import (
     FAR,
     density_at,

@@ -4,9 +4,10 @@ import numpy as np
 
 from msltool.kernels.compile import kernel, routine
 from msltool.kernels.elementary import exp, log, maximum
-from msltool.kernels.lanes import largest, load, splat, store, total
+from msltool.kernels.lanes import load, splat, store, total
 from msltool.kernels.normal import quantile
-from msltool.kernels.rectangles.factor import factorise, rescale, unwind
+from msltool.kernels.rectangles.factor import factorise, unwind
+from msltool.kernels.rectangles.sums import NO_DRAWS, rescale, weigh
 from msltool.kernels.rectangles.truncated import FAR
 from msltool.kernels.tracing import Value
 from msltool.types import Floats
@@ -81,18 +82,12 @@ def smooth(
             for j in range(size + 2):
                 slopes[k, j] = 0.0
         factorise(covariance[i], order, size - 1, factor)
-        peak, mass, squares = -1e308, 0.0, 0.0
+        sums = NO_DRAWS
         for b in range(points.shape[1]):
             log_weight = _log_kernel(lower[i], upper[i], factor, bandwidth, points[i, b], tape)
-            log_weight += load(log_weights, (0, b))
-            top = largest(log_weight)
-            if top > peak:
-                decay, peak = exp(peak - top), top
-                mass, squares = mass * decay, squares * decay * decay
-                rescale(slopes, decay)
-            weight = exp(log_weight - peak)
-            mass, squares = mass + total(weight), squares + total(weight * weight)
+            weight, sums = weigh(log_weight + load(log_weights, (0, b)), sums, slopes)
             _add_slopes(weight, tape, slopes)
+        peak, mass, squares = sums
         log_sum[i], effective[i] = peak + log(mass), mass * mass / squares
         rescale(slopes, 1 / (mass * bandwidth))
         for k in range(size):

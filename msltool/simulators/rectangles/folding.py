@@ -43,30 +43,23 @@ class Folding(Ghk):
     def integrate(
         self, rectangles: Rectangles, plan: Plan, points: Points, slopes: bool
     ) -> Estimate:
-        plain = super().integrate(rectangles, plan[:2], points, slopes)
         plan = self._renewed(rectangles.covariance, plan)
-        if not (folded := _guests(plan[2]).any(axis=1)).any():
-            return plain
-        lower, covariance = rectangles.lower[folded], rectangles.covariance[folded]
-        values = points.values[folded] if len(points.values) > 1 else points.values
-        log_sum, effective = np.empty((2, len(lower)))
-        by_lower, by_covariance = np.empty_like(lower), np.zeros_like(covariance)
-        fold(
-            lower,
-            covariance,
-            *(part[folded] for part in plan),
-            values,
-            points.log_weights,
-            aligned(FOLD_SECTIONS, rectangles.size),
-            log_sum,
-            effective,
-            by_lower,
-            by_covariance,
+        folded = _guests(plan[2]).any(axis=1)
+        if not folded.any():
+            return super().integrate(rectangles, plan[:2], points, slopes)
+        if folded.all():
+            found = _integrate_folded(rectangles, plan, points)
+            return found if slopes else found._replace(slopes=None)
+        found = super().integrate(rectangles, plan[:2], points, slopes)
+        own = _integrate_folded(
+            Rectangles(*(part[folded] for part in rectangles)),
+            tuple(part[folded] for part in plan),
+            Points(points.values[folded], points.log_weights) if len(points.values) > 1 else points,
         )
-        plain.log_sum[folded], plain.effective[folded] = log_sum, effective
-        if plain.slopes is not None:
-            plain.slopes.lower[folded], plain.slopes.covariance[folded] = by_lower, by_covariance
-        return plain._replace(smooth=False)
+        found.log_sum[folded], found.effective[folded] = own.log_sum, own.effective
+        for whole, part in zip(found.slopes or (), own.slopes or (), strict=False):
+            whole[folded] = part
+        return found._replace(smooth=False)
 
     def _renewed(self, covariance: Floats, plan: Plan) -> Plan:
         """The plan, with a new one where a variable that is no guest has come to need a host."""
@@ -77,6 +70,14 @@ class Folding(Ghk):
         stale = (_guests(hosts) & ~np.take_along_axis(known, order, axis=1)).any(axis=1)
         pairs = zip((order, np.zeros_like(plan[1]), hosts), plan, strict=True)
         return tuple(np.where(np.reshape(stale, (-1, 1)), new, old) for new, old in pairs)
+
+
+def _integrate_folded(rectangles: Rectangles, plan: Plan, points: Points) -> Estimate:
+    lower, _, covariance = rectangles
+    sums, slopes = np.empty((2, len(lower))), Rectangles(*map(np.zeros_like, rectangles))
+    draws = points.values, points.log_weights, aligned(FOLD_SECTIONS, rectangles.size)
+    fold(lower, covariance, *plan, *draws, *sums, slopes.lower, slopes.covariance)
+    return Estimate(sums[0], sums[1], slopes, smooth=False)
 
 
 def _with_hosts(covariance: Floats, ratio: float, order: Ints) -> tuple[Ints, Ints]:
