@@ -9,8 +9,8 @@ from msltool.api.fits import Fit, obtain_fit, with_fit_warnings
 from msltool.api.output import Out
 from msltool.api.own_data import remembered_frame
 from msltool.api.sources import SpecLike, open_spec
-from msltool.data.absent_ids import without_absent_ids
-from msltool.data.load import prepare_new, read_table
+from msltool.data.load import read_table
+from msltool.data.new_data import prepare_new, without_absent_ids
 from msltool.errors import UserError
 from msltool.inference.prediction.dataset import Dataset
 from msltool.inference.prediction.integration import check_draws

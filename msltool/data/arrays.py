@@ -2,12 +2,12 @@
 
 Rows are sorted by unit, and units by their id, so that nothing depends on the file's row order.
 Where the data has no ids, a row's position stands in for one.
-A `*_start` array holds offsets: item i owns the positions `start[i]:start[i + 1]`.
+A `*_start` array holds the offsets of runs, as in `runs.py`.
 """
 
 from collections.abc import Mapping
 from dataclasses import dataclass, field
-from typing import Any, Literal
+from typing import Any, Literal, TypeAlias
 
 import numpy as np
 from numpy.typing import NDArray
@@ -138,3 +138,6 @@ class EquationData:
     outcome: Bools
     lines: Ints
     learnt: Learnt = field(default_factory=Learnt)
+
+
+Prepared: TypeAlias = ChoiceData | GroupedData | EquationData

@@ -15,8 +15,8 @@ from msltool.data.arrays import ChoiceData, Design
 from msltool.data.collinearity import refuse_collinear
 from msltool.data.design import DesignBuilder, Regressor
 from msltool.data.frame import Frame, Use, column_use
-from msltool.data.labels import offsets
 from msltool.data.outcomes import binary
+from msltool.data.runs import firsts, offsets
 from msltool.data.screening import common_uses, dropped, incomplete
 from msltool.data.situations import (
     Ids,
@@ -205,7 +205,7 @@ def _ranks(frame: Frame, outcome: Floats, start: Ints) -> Floats:
     if np.isinf(outcome).any():
         raise frame.error(np.isinf(outcome), "the rank is infinite. Leave it empty if unranked.")
     ranks = np.where(np.isnan(outcome), np.inf, outcome)
-    if frame.learning and (ranks == np.repeat(ranks[start[:-1]], np.diff(start))).all():
+    if frame.learning and (ranks == firsts(ranks, start)).all():
         raise frame.spec.error(
             "formula",
             "in every situation all alternatives have the same rank. The response must rank "

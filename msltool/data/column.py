@@ -8,10 +8,19 @@ from typing import Literal, TypeAlias
 import numpy as np
 
 from msltool.data.dates import AmbiguousDates, looks_like_date, packed_dates, parse_dates
-from msltool.data.labels import EXACT_FLOATS, Labels, folded, is_digits, is_whole, spread, texts
+from msltool.data.labels import (
+    EXACT_FLOATS,
+    MOST_DIGITS,
+    Labels,
+    folded,
+    is_digits,
+    is_whole,
+    spread,
+    texts,
+)
 from msltool.data.numerals import ANSWERS, MISSING, TRUTHS, Spelling
 from msltool.data.table import Rows, Table
-from msltool.data.wording import listed, quoted
+from msltool.data.wording import SHOWN, listed, quoted
 from msltool.errors import UserError
 from msltool.types import Array, Bools, Floats
 
@@ -24,9 +33,14 @@ _MEASURE = re.compile(  # 12 kg, EUR 12, R$ 12, '12, 1:30, 2 days 03:00:00
     r"(?:[A-Z]{3} |[A-Z]{0,2}[^\w\s-] ?)?-?[\d.,:]*\d(?:\s*[^\d\s]{1,8}(?: [\d:]{8})?)?"
 )
 _DAY_OR_MONTH_FIRST = re.compile(r"\d\d?[-/]\d\d?[-/]\d\d")
-_ROUNDED_ID = re.compile(
-    r"\d[.,]\d+[eE]\+?(1[1-9]|2\d)"
-)  # as a spreadsheet saves 12 digits or more
+# As a spreadsheet saves 12 digits or more.
+_ROUNDED_ID = re.compile(r"\d[.,]\d+[eE]\+?(1[1-9]|2\d)")
+
+
+class NotANumber(UserError):
+    """Words stand where numbers are needed. `found` says which, and where."""
+
+    found = ""
 
 
 @dataclass(frozen=True)
@@ -55,9 +69,8 @@ class Column:
         cells = self.table.cells[self.name]
         if self.name in self.table.categorical:
             return self.labels()
-        if known := self.table.value_labels.get(self.name):
-            labelled = all(value in known for value in Labels.of(cells[self.rows]).values.tolist())
-            return self._by_value_labels() if labelled else self.numbers()
+        if self.name in self.table.value_labels:
+            return self._by_value_labels() if self.is_labelled() else self.numbers()
         if cells.dtype.kind in "iufb":
             return self.numbers()
         text = self._text()
@@ -79,6 +92,11 @@ class Column:
             )
         return self.labels()
 
+    def is_labelled(self) -> bool:
+        """Whether Stata or SPSS has a word for every code."""
+        codes = Labels.of(self.table.cells[self.name][self.rows]).values.tolist()
+        return all(code in self.table.value_labels[self.name] for code in codes)
+
     def labels(self, keep: frozenset[str] = frozenset()) -> Labels:
         """Numbers if that loses nothing, else text. Words in `keep` are labels, never missing."""
         cells = self.table.cells[self.name]
@@ -95,8 +113,8 @@ class Column:
         if rounded := next(filter(_ROUNDED_ID.fullmatch, words), None):
             self._warn_of_rounding(rounded)
         if all(is_digits(word) for word in words):
-            if all(len(word) < 19 and (word[0] != "0" or word == "0") for word in words):
-                return text.renamed(np.array([int(word) for word in words], dtype=np.int64))
+            if all(len(word) <= MOST_DIGITS and (word[0] != "0" or word == "0") for word in words):
+                return text.as_integers()
             sizes = [_by_size(word) for word in words]
             order = np.array(sorted(range(len(sizes)), key=sizes.__getitem__), dtype=np.int64)
             return Labels(spread(np.argsort(order), text.codes, -1), words[order])
@@ -259,18 +277,21 @@ class Column:
 
     def _stray(self, text: Labels, stray: Bools) -> UserError:
         decimal = " Check data.decimal." if Spelling.of(text.values[stray]).numeric.any() else ""
-        return self._error(
-            text,
-            stray,
-            "where a number is needed",
-            f"Correct it, or leave it empty if it is missing.{decimal} "
-            f"If the column holds categories, write C({self.name}) in the formula.",
+        found = self._found(text, stray)
+        error = NotANumber(
+            f"{found}, where a number is needed. Correct it, or leave it empty if it is missing."
+            f"{decimal} If the column holds categories, write C({self.name}) in the formula."
         )
+        error.found = found
+        return error
 
     def _error(self, text: Labels, bad: Bools, cause: str, remedy: str) -> UserError:
+        return UserError(f"{self._found(text, bad)}, {cause}. {remedy}")
+
+    def _found(self, text: Labels, bad: Bools) -> str:
         lines = self.table.lines[self.rows][spread(bad, text.codes, False)]
-        shown = listed(map(quoted, text.values[bad][:5]), int(bad.sum()))
-        return self.table.error(lines, f"column {quoted(self.name)} has {shown}, {cause}. {remedy}")
+        shown = listed(map(quoted, text.values[bad][:SHOWN]), int(bad.sum()))
+        return f"{self.table.place(lines)}: column {quoted(self.name)} has {shown}"
 
 
 def _by_size(digits: str) -> tuple[int, str]:

@@ -1,17 +1,17 @@
-"""From terms to named columns. Categories get as many dummies as earlier terms leave room for."""
+"""From terms to named columns."""
 
 import math
-from collections.abc import Iterator, Sequence
+from collections.abc import Sequence
 from dataclasses import dataclass
 from itertools import product
-from typing import TypeAlias
 
 import numpy as np
 
 from msltool.data.arrays import Design
+from msltool.data.codings import codings
 from msltool.data.evaluation import as_labels
 from msltool.data.frame import Frame, Use
-from msltool.data.labels import Labels, is_digits, positions
+from msltool.data.labels import Labels, positions
 from msltool.data.screening import variable_use
 from msltool.data.wording import counted, listed, quoted
 from msltool.errors import did_you_mean
@@ -23,9 +23,6 @@ MAX_CELLS = 2**30  # 8 GB of regressors
 MAX_FRACTIONAL_LEVELS = 50  # more distinct fractions than this are measurements, not categories
 MAX_CATEGORIES_IN_TERM = 9  # two levels each already make 512 columns
 MISSING_CODES = (-99, -999, -9999, -99999)  # what surveys write for no answer
-
-# Some of a term's variables, each with whether its base level is left out.
-Coding: TypeAlias = tuple[tuple[Variable, bool], ...]
 
 
 @dataclass(frozen=True)
@@ -47,7 +44,13 @@ class DesignBuilder:
 
     def regressors(self, terms: Sequence[Term]) -> list[Regressor]:
         found: list[Regressor] = []
-        for term, coding in self._codings(terms):
+        categorical = {variable for term in terms for variable in term if self.levels(variable)}
+        for term in terms:
+            if len(categorical.intersection(term)) > MAX_CATEGORIES_IN_TERM:
+                raise self.frame.spec.error(
+                    "formula", f"{term_name(term)} is past the limit of coefficients. Shorten it."
+                )
+        for term, coding in codings(terms, categorical):
             choices = [self._parts(variable, reduced) for variable, reduced in coding]
             self.limit(len(found) + math.prod(map(len, choices)), term_name(term))
             for backward in product(*reversed(choices)):  # the first variable varies fastest
@@ -99,12 +102,12 @@ class DesignBuilder:
             if frame.learning:
                 value = frame.value(use)
                 labelled = variable.kind == "categories" or isinstance(value, Labels)
-                labels = _tidy(as_labels(value)) if labelled else None
+                labels = as_labels(value).as_integers() if labelled else None
                 frame.learnt.states[key] = labels and self._learn_levels(variable, labels)
                 if not isinstance(value, Labels):
                     self._hint_at_missing_code(variable, value)
             elif frame.learnt.states[key]:
-                labels = _tidy(frame.labels(Use(use.expression, use.key, "label")))
+                labels = frame.labels(Use(use.expression, use.key, "label")).as_integers()
             else:
                 labels = None
             known = frame.learnt.states[key]
@@ -198,50 +201,6 @@ class DesignBuilder:
             before, current = current, (x - shift) * current - norm / last_norm * before
             last_norm = norm
         return before / math.sqrt(last_norm)
-
-    def _codings(self, terms: Sequence[Term]) -> Iterator[tuple[Term, Coding]]:
-        """Patsy's rule: a term adds those of its pieces that no earlier term has."""
-        taken: set[frozenset[Variable]] = set()
-        for term in terms:
-            categorical = [variable for variable in term if self.levels(variable)]
-            if len(categorical) > MAX_CATEGORIES_IN_TERM:
-                raise self.frame.spec.error(
-                    "formula", f"{term_name(term)} is past the limit of coefficients. Shorten it."
-                )
-            options = [(v, None) if v in categorical else (v,) for v in term]
-            pieces = [tuple(v for v in piece if v) for piece in product(*options)]
-            fresh = [piece for piece in pieces if frozenset(piece) not in taken]
-            taken.update(map(frozenset, fresh))
-            for coding in _merged([tuple((v, v in categorical) for v in p) for p in fresh]):
-                yield term, coding
-
-
-def _merged(pieces: list[Coding]) -> list[Coding]:
-    """Join `x` and `x:a without its base` into `x:a with every level`, for as long as possible."""
-    kept: list[Coding] = []
-    for piece in sorted(pieces, key=len):
-        while partner := next(_partners(piece, kept), None):
-            other, widened = partner
-            kept.remove(other)
-            piece = tuple((v, reduced and v != widened) for v, reduced in piece)
-        kept.append(piece)
-    return kept
-
-
-def _partners(piece: Coding, kept: list[Coding]) -> Iterator[tuple[Coding, Variable]]:
-    for other in kept:
-        extra = set(piece) - set(other)
-        if len(other) == len(piece) - 1 and len(extra) == 1:
-            variable, reduced = extra.pop()
-            if reduced:
-                yield other, variable
-
-
-def _tidy(labels: Labels) -> Labels:
-    """Levels such as 01 and 02 as the numbers that they are."""
-    if labels.values.dtype.kind == "O" and all(is_digits(v) and len(v) < 19 for v in labels.values):
-        return labels.renamed(np.array([int(value) for value in labels.values], dtype=np.int64))
-    return labels
 
 
 def _blocks(regressors: Sequence[Regressor]) -> tuple[tuple[int, ...], ...]:

@@ -8,8 +8,9 @@ from msltool.data.arrays import EquationData
 from msltool.data.collinearity import refuse_collinear
 from msltool.data.design import DesignBuilder
 from msltool.data.frame import Frame, Use, column_use
-from msltool.data.labels import offsets, positions, run_starts
+from msltool.data.labels import positions
 from msltool.data.outcomes import binary, refuse_constant
+from msltool.data.runs import offsets, run_starts
 from msltool.data.screening import common_uses, dropped, incomplete
 from msltool.data.units import make_units, weighted_rows
 from msltool.data.wording import listed, quoted

@@ -6,7 +6,7 @@ from dataclasses import dataclass
 import numpy as np
 import pandas as pd
 
-from msltool.data.arrays import ChoiceData, EquationData, GroupedData
+from msltool.data.arrays import ChoiceData, Prepared
 from msltool.data.column import Column
 from msltool.data.frame import definitions
 from msltool.data.labels import EXACT_FLOATS, Labels, folded, is_digits, spread, texts
@@ -35,9 +35,7 @@ def as_written(table: Table, column: str, rows: Rows) -> Array:
     return spread(texts(labels.names()), labels.codes, None)
 
 
-def with_outcome(
-    spec: Spec, table: Table, data: ChoiceData | GroupedData | EquationData, outcome: Array
-) -> Rewritten:
+def with_outcome(spec: Spec, table: Table, data: Prepared, outcome: Array) -> Rewritten:
     """The file with its response replaced by `outcome`, which is laid out as `data.outcome` is."""
     name, settings = _response(spec)
     used, at = np.unique(table.positions(data.lines), return_inverse=True)
@@ -81,9 +79,8 @@ def _kept(table: Table, name: str, rows: Ints) -> Array | pd.Categorical:
     cells, column = table.cells[name], Column(table, name, rows)
     if name in table.categorical:
         return pd.Categorical(as_written(table, name, rows))
-    if known := table.value_labels.get(name):
-        labelled = all(code in known for code in Labels.of(cells[rows]).values.tolist())
-        return as_written(table, name, rows) if labelled else cells[rows]
+    if name in table.value_labels:
+        return as_written(table, name, rows) if column.is_labelled() else cells[rows]
     if cells.dtype.kind == "O" or table.may_hide_thousands(name):
         marks = ".," if table.decimal == "," else ","
         if any(mark in word for word in table.text(name).values for mark in marks):

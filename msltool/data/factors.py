@@ -6,7 +6,8 @@ import numpy as np
 
 from msltool.data.arrays import Factor
 from msltool.data.frame import Frame, Use
-from msltool.data.labels import Labels, first_rows, joint_codes, joint_keys, run_starts, texts
+from msltool.data.labels import Labels, joint_codes, joint_keys, texts
+from msltool.data.runs import first_rows, run_starts
 from msltool.data.wording import quoted
 from msltool.spec.formula import TimeTerm
 from msltool.spec.terms import Term, term_name

@@ -13,7 +13,7 @@ from msltool.data.column import Column, Role, Value
 from msltool.data.evaluation import ColumnInterpreter, as_labels
 from msltool.data.labels import Labels, folded, positions, texts
 from msltool.data.table import Rows, Table
-from msltool.data.wide import Alternatives, attribute_columns, stems, tags_of
+from msltool.data.wide import Alternatives, attribute_columns, tags_of
 from msltool.data.wording import listed, quoted
 from msltool.errors import UserError, did_you_mean
 from msltool.spec.expressions import Expression, ExpressionError, parse_expression
@@ -69,6 +69,13 @@ class Frame:
     alternatives: Alternatives | None = None  # set once wide data is made long
     alternative: Ints | None = None
     changes: dict[str, Use] = field(default_factory=dict)  # by the folded name that each replaces
+
+    @classmethod
+    def of(cls, spec: Spec, table: Table, learnt: Learnt | None = None) -> "Frame":
+        """All the rows: a fit's own, or with `learnt` new ones. The arguments stay as they are."""
+        own = replace(table, spec=spec, detected=dict(table.detected), notices=list(table.notices))
+        states = dict(learnt.states) if learnt else {}
+        return cls(spec, own, definitions(spec), Learnt(states), learning=learnt is None)
 
     def __len__(self) -> int:
         return len(self.table) if isinstance(self.rows, slice) else len(self.rows)
@@ -202,7 +209,7 @@ class Frame:
     def _no_column(self, name: str, use: Use) -> UserError:
         known = [*list(self.defined)[: use.sees], *self.table.cells]
         if self.alternatives:
-            known = [*stems(self.table, self.alternatives), *known]
+            known = [*sorted(tags_of(self.table, self.alternatives.names[0])), *known]
         hint = did_you_mean(name, dict.fromkeys(quoted(each)[1:-1] for each in known))
         if name in self.defined:
             hint = "It is defined later: definitions are made in order, after data.where."

@@ -9,8 +9,9 @@ from msltool.data.collinearity import refuse_collinear
 from msltool.data.design import DesignBuilder
 from msltool.data.factors import components, group_use, make_factor, time_steps, time_use
 from msltool.data.frame import Frame, Use, column_use
-from msltool.data.labels import Labels, first_rows, offsets, texts
+from msltool.data.labels import Labels, texts
 from msltool.data.outcomes import binary, counts, refuse_constant, successes
+from msltool.data.runs import first_rows, offsets
 from msltool.data.screening import common_uses, dropped, incomplete
 from msltool.data.units import make_units, weighted_rows
 from msltool.data.wording import listed, quoted

@@ -9,9 +9,11 @@ import numpy as np
 import pandas as pd
 from numpy.typing import NDArray
 
+from msltool.data.runs import run_starts
 from msltool.types import Array, Bools, Floats, Ints
 
 EXACT_FLOATS = 2**53  # whole numbers from here on are rounded when held as floats
+MOST_DIGITS = 18  # that always fit in 64 bits
 _GOLDEN = np.uint64(0x9E3779B97F4A7C15)  # odd, so that multiplying by it loses nothing
 
 
@@ -69,14 +71,18 @@ class Labels:
     def as_text(self) -> "Labels":
         return self.renamed(texts(self.names()))
 
+    def as_integers(self) -> "Labels":
+        """Texts such as 01 and 02 as the numbers that they are; any other labels as they are."""
+        numbers = _integers(self.values)
+        return self if numbers is None else self.renamed(numbers)
+
     def keys(self) -> NDArray[np.uint64]:
         """A hash of each value. An id keeps it when saved with leading zeros."""
         values = self.values
         if values.dtype.kind == "M":
             values = texts(self.names())
-        elif values.dtype.kind == "O" and all(is_digits(v) and len(v) < 19 for v in values):
-            numbers = np.array([int(value) for value in values], dtype=np.int64)
-            values = numbers if len(np.unique(numbers)) == len(values) else values
+        elif (numbers := _integers(values)) is not None and len(np.unique(numbers)) == len(values):
+            values = numbers
         if values.dtype.kind == "i":
             values = values.astype(np.int64).view(np.uint64) + _GOLDEN
         return np.asarray(pd.util.hash_array(values, categorize=False))
@@ -88,6 +94,12 @@ def texts(words: Sequence[str | None]) -> Array:
 
 def is_digits(text: str) -> bool:
     return text.isascii() and text.isdigit()
+
+
+def _integers(values: Array) -> Ints | None:
+    if values.dtype.kind == "O" and all(is_digits(v) and len(v) <= MOST_DIGITS for v in values):
+        return np.array([int(value) for value in values], dtype=np.int64)
+    return None
 
 
 def is_whole(numbers: Floats) -> Bools:
@@ -115,25 +127,6 @@ def joint_keys(parts: Sequence[Labels], rows: Ints) -> NDArray[np.uint64]:
     """A hash of the combination in each of `rows`."""
     keys = (part.keys()[part.codes[rows]] for part in parts)
     return reduce(lambda a, b: np.asarray(pd.util.hash_array(a * _GOLDEN + b)), keys)
-
-
-def run_starts(values: Array) -> Bools:
-    """Where a value differs from the one before."""
-    starts = np.ones(len(values), dtype=bool)
-    starts[1:] = values[1:] != values[:-1]
-    return starts
-
-
-def offsets(sorted_codes: Array) -> Ints:
-    """The start of each run, then the end of the last."""
-    return np.append(np.flatnonzero(run_starts(sorted_codes)), len(sorted_codes))
-
-
-def first_rows(codes: Ints) -> Ints:
-    """The first row of each of the codes 0, 1, ..."""
-    first = np.full(int(codes.max()) + 1, len(codes))
-    np.minimum.at(first, codes, np.arange(len(codes)))
-    return first
 
 
 def positions(wanted: Sequence[str], known: Sequence[str]) -> Ints:

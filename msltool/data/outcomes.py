@@ -2,9 +2,10 @@
 
 import numpy as np
 
+from msltool.data.column import NotANumber
 from msltool.data.frame import Frame, Use
 from msltool.data.labels import is_whole
-from msltool.data.wording import listed, quoted
+from msltool.data.wording import SHOWN, listed, quoted
 from msltool.errors import UserError
 from msltool.types import Bools, Floats
 
@@ -14,7 +15,7 @@ _BINARY = "A binary value is 0/1, true/false, yes/no or y/n."
 def refuse_values(frame: Frame, use: Use, values: Floats, bad: Bools, rule: str) -> None:
     if bad.any():
         distinct = np.unique(values[bad])
-        shown = listed(map(quoted, distinct[:5]), len(distinct))
+        shown = listed(map(quoted, distinct[:SHOWN]), len(distinct))
         raise frame.error(bad, f"{quoted(use.expression.text)} is {shown}. {rule}")
 
 
@@ -23,12 +24,9 @@ def binary(frame: Frame, use: Use, advice: str = "") -> Floats:
     name = use.expression.text
     try:
         values = frame.numbers(use)
-    except UserError as error:
-        cause, stray, _ = str(error).partition(", where a number is needed")
-        if not stray:
-            raise
+    except NotANumber as error:
         recode = f"Correct it, or compare in data.define, as in {name}: {name} == 'some value'."
-        raise UserError(f"{cause}. {_BINARY} {recode} {advice}".strip()) from None
+        raise UserError(f"{error.found}. {_BINARY} {recode} {advice}".strip()) from None
     bad = (values != 0) & (values != 1) & ~np.isnan(values)
     recode = f"Correct it, or recode in data.define, as in {name}: {name} == 1."
     refuse_values(frame, use, values, bad, f"{_BINARY} {recode} {advice}".strip())

@@ -8,7 +8,7 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from msltool.data.arrays import ChoiceData, Design, EquationData, GroupedData
+from msltool.data.arrays import ChoiceData, Design, EquationData, GroupedData, Prepared
 from msltool.data.contrasts import SLACK, Contrasts, separating_direction
 from msltool.data.wording import listed, place
 from msltool.errors import UserError
@@ -24,9 +24,7 @@ _ADVICE = (
 )
 
 
-def refuse_separation(
-    spec: Spec, data: ChoiceData | GroupedData | EquationData, line_word: str = "line"
-) -> None:
+def refuse_separation(spec: Spec, data: Prepared, line_word: str = "line") -> None:
     """Raise a `UserError` that names the separating terms. Those in `spec.fix` are exempt."""
     design = data.design
     free = {at for at, name in enumerate(design.names) if name not in spec.fix}
@@ -46,9 +44,7 @@ def refuse_separation(
         _refuse_jointly(spec, data, sorted(free), line_word)
 
 
-def _refuse_jointly(
-    spec: Spec, data: ChoiceData | GroupedData | EquationData, free: list[int], line_word: str
-) -> None:
+def _refuse_jointly(spec: Spec, data: Prepared, free: list[int], line_word: str) -> None:
     design, centre = data.design, None
     if isinstance(data, ChoiceData):
         plus, minus = map(np.concatenate, zip(*_preferences(data), strict=True))
@@ -148,7 +144,7 @@ def _in_rows(
 
 def _refusal(
     spec: Spec,
-    data: ChoiceData | GroupedData | EquationData,
+    data: Prepared,
     found: list[tuple[int, ...]],
     line_word: str,
 ) -> UserError:

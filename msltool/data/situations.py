@@ -6,7 +6,8 @@ from dataclasses import dataclass
 import numpy as np
 
 from msltool.data.frame import Frame, Use, column_use
-from msltool.data.labels import Labels, joint_codes, run_starts
+from msltool.data.labels import Labels, joint_codes
+from msltool.data.runs import firsts, run_starts
 from msltool.data.screening import incomplete
 from msltool.data.wording import counted, quoted
 from msltool.types import Bools, Floats, Ints
@@ -135,11 +136,8 @@ def person_column(frame: Frame, start: Ints | None) -> str | None:
             labels = Labels.of(table.cells[name][frame.rows])
         except TypeError:  # cells of mixed kinds
             continue
-        first, people = labels.codes[start[:-1]], len(labels.values)
-        if (
-            5 <= people <= len(first) / 1.5
-            and (labels.codes == np.repeat(first, np.diff(start))).all()
-        ):
+        constant = (labels.codes == firsts(labels.codes, start)).all()
+        if constant and 5 <= len(labels.values) <= (len(start) - 1) / 1.5:
             return name
     return None
 

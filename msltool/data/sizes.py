@@ -2,14 +2,14 @@
 
 from collections.abc import Iterator
 
-from msltool.data.arrays import ChoiceData, EquationData, GroupedData
+from msltool.data.arrays import ChoiceData, GroupedData, Prepared
 from msltool.spec.models import FAMILIES
-from msltool.spec.schema import Spec
+from msltool.spec.schema import Blocks, Spec
 
 MAX_COVARIANCE_PARAMETERS = 2000  # 62 correlated dimensions; published models have up to 30
 
 
-def refuse_vast_covariances(spec: Spec, data: ChoiceData | GroupedData | EquationData) -> None:
+def refuse_vast_covariances(spec: Spec, data: Prepared) -> None:
     for key, what, size in _free_covariances(spec, data):
         if (count := size * (size + 1) // 2) > MAX_COVARIANCE_PARAMETERS:
             raise spec.error(
@@ -19,9 +19,7 @@ def refuse_vast_covariances(spec: Spec, data: ChoiceData | GroupedData | Equatio
             )
 
 
-def _free_covariances(
-    spec: Spec, data: ChoiceData | GroupedData | EquationData
-) -> Iterator[tuple[str, str, int]]:
+def _free_covariances(spec: Spec, data: Prepared) -> Iterator[tuple[str, str, int]]:
     if isinstance(data, GroupedData):
         for term in data.groups:
             if term.correlated:
@@ -34,3 +32,5 @@ def _free_covariances(
     if FAMILIES[spec.model].probit and spec.errors == "full":
         names = data.alternatives if isinstance(data, ChoiceData) else data.periods
         yield "errors", "errors", len(names)
+    elif isinstance(spec.errors, Blocks):
+        yield "errors", "errors", max(map(len, spec.errors.blocks), default=0)

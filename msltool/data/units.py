@@ -6,6 +6,7 @@ from numpy.typing import NDArray
 from msltool.data.arrays import Units
 from msltool.data.frame import Frame, column_use
 from msltool.data.labels import is_whole
+from msltool.data.runs import firsts
 from msltool.data.wording import counted, quoted
 from msltool.types import Array, Bools, Ints
 
@@ -18,8 +19,7 @@ def make_units(
     weights, clusters = np.ones(len(keys)), None
 
     def per_unit(values: Array, key: str, name: str) -> Array:
-        first = values[start[:-1]]
-        differs = values != np.repeat(first, np.diff(start))
+        differs = values != firsts(values, start)
         if differs.any():
             unit = int(np.searchsorted(start, differs.argmax(), side="right")) - 1
             raise frame.error(
@@ -27,7 +27,7 @@ def make_units(
                 f"{quoted(name)} ({key}) varies within {noun} {labels[unit]}. It must be constant "
                 "there, since those rows are one term of the likelihood. Use another column.",
             )
-        return first
+        return values[start[:-1]]
 
     if data.weights and frame.learning:
         values = frame.numbers(column_use(data.weights, "data.weights", "number"))

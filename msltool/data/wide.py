@@ -56,8 +56,3 @@ def tags_of(table: Table, name: str) -> set[str]:
     after = {c[size:] for c in table.cells if folded(c).startswith((f"{stem}_", f"{stem}."))}
     before = {c[:-size] for c in table.cells if folded(c).endswith(f"_{stem}")}
     return (after | before) - {""}
-
-
-def stems(table: Table, alternatives: Alternatives) -> list[str]:
-    """The names of the attributes that the first alternative has."""
-    return sorted(tags_of(table, alternatives.names[0]))

@@ -7,7 +7,8 @@ import time
 from dataclasses import dataclass
 from pathlib import Path
 
-from msltool.data.load import Table, prepare
+from msltool.data.load import prepare
+from msltool.data.table import Table
 from msltool.estimators.fit import fit, validate
 from msltool.models.base import Model
 from msltool.models.registry import build_model

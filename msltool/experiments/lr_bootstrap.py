@@ -6,7 +6,7 @@ from pathlib import Path
 
 import numpy as np
 
-from msltool.data.load import Prepared
+from msltool.data.arrays import Prepared
 from msltool.errors import Notice, UserError
 from msltool.estimators.restore import estimates_of
 from msltool.experiments.failures import commonest

@@ -5,8 +5,7 @@ from typing import Any
 
 import numpy as np
 
-from msltool.data.arrays import Units
-from msltool.data.load import Prepared
+from msltool.data.arrays import Prepared, Units
 from msltool.errors import UserError
 from msltool.estimators.catalogue import estimator_of
 from msltool.estimators.climb import climb

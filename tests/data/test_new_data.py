@@ -7,7 +7,8 @@ from sample_tables import DATA, column
 
 from msltool import UserError
 from msltool.data.export import as_written, with_outcome
-from msltool.data.load import frame_of, prepare, prepare_new, read_table, redesign
+from msltool.data.load import prepare, read_table
+from msltool.data.new_data import frame_of, prepare_new, redesign
 from msltool.results.csv_text import to_csv
 from msltool.spec.load import load_spec
 

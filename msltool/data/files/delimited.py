@@ -8,7 +8,7 @@ import numpy as np
 from msltool.data.files.body import PIECE, Body
 from msltool.data.files.decoding import as_utf8
 from msltool.data.files.dialect import SPACES, Dialect, detect
-from msltool.data.files.header import data_rows, note_skipped, totals_row
+from msltool.data.files.skipping import Skipped
 from msltool.data.numerals import MISSING
 from msltool.data.table import Table, cell_text, named_columns
 from msltool.data.wording import counted
@@ -51,11 +51,8 @@ def read_text(raw: bytes, spec: Spec, name: str) -> Table:
     for at, column in enumerate(columns):
         if column.dtype.kind not in "iuf" and at not in words:  # a word further down
             columns[at] = body.column(at)
-    keep, notes = data_rows(columns)
-    lines, short = body.lines(columns[-1])
-    if (totals := totals_row(columns, keep)) is not None:
-        keep[totals], totals = False, int(lines[totals])
-    rows = slice(None) if keep.all() else keep
+    skipped, (lines, short) = Skipped.of(columns), body.lines(columns[-1])
+    rows = slice(None) if skipped.keep.all() else skipped.keep
     cells, repeated = named_columns(dialect.names, [column[rows] for column in columns])
     position = {cell_text(each): at for at, each in enumerate(dialect.names)}
 
@@ -70,7 +67,7 @@ def read_text(raw: bytes, spec: Spec, name: str) -> Table:
     table.detected = {"format": "text", "encoding": encoding, "separator": dialect.separator_name}
     if decimal:
         table.detected["decimal"] = decimal
-    note_skipped(table, dialect.header_line, keep, notes, totals)
+    skipped.record(table, dialect.header_line, lines)
     _judge_short_rows(table, np.intersect1d(short, table.lines) if len(short) else short, dialect)
     return table
 

@@ -1,24 +1,19 @@
-"""Finds the header among a file's first rows, and the rows that hold no data."""
+"""Finds the sheet and the header by the names that the spec reads."""
 
 import re
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from typing import Any
 
-import numpy as np
-import pandas as pd
-
-from msltool.data.dates import looks_like_date
 from msltool.data.frame import definitions, stated
-from msltool.data.labels import folded
-from msltool.data.table import Table, cell_text
+from msltool.data.labels import folded, positions
+from msltool.data.table import cell_text
+from msltool.data.wording import listed, quoted
+from msltool.errors import UserError, did_you_mean
 from msltool.spec.formula import parse_formula
 from msltool.spec.schema import Spec
-from msltool.types import Array, Bools
 
 HEADER_ROWS = 100  # how far down a header is looked for
-_NOTE = re.compile(r"[*(©`]|[^\W\d][^\d:]{0,30}:\s|[nN] ?= ?\d")  # Source: ..., (240 rows)
-_TOTAL = re.compile(r"(grand )?(totals?|sum|summe|gesamt|somme|totaal|totale|итого|合计|合計):?")
 
 
 @dataclass(frozen=True)
@@ -60,62 +55,24 @@ class Wanted:
         return best, hits[best]
 
 
-def empty_rows(columns: Sequence[Array]) -> Bools:
-    empty = np.ones(len(columns[0]), dtype=bool)
-    for column in sorted(columns, key=lambda cells: cells.dtype.kind == "O"):
-        if column.dtype.kind in "iub":
-            return np.zeros(len(column), dtype=bool)
-        cells = column[empty]
-        blank = pd.isna(cells)
-        if column.dtype.kind == "O" and empty.sum() < len(empty):
-            blank |= np.array([isinstance(c, str) and not c.strip() for c in cells], dtype=bool)
-        empty[empty] = blank
-    return empty
-
-
-def data_rows(columns: Sequence[Array]) -> tuple[Bools, int]:
-    """The rows that hold data; and how many were notes: a first cell alone, below it or after #."""
-    keep = ~empty_rows(columns)
-    if len(columns) == 1:  # here an empty line is a missing value, unless nothing follows
-        return np.logical_or.accumulate(keep[::-1])[::-1], 0
-    if columns[0].dtype.kind != "O":
-        return keep, 0
-    notes = keep & empty_rows(columns[1:])
-    last = int(np.flatnonzero(keep & ~notes).max(initial=-1))
-    gaps = np.flatnonzero(~keep[last + 1 :])
-    for at in np.flatnonzero(notes):
-        text = str(columns[0][at]).strip()
-        below_gap = len(gaps) and at > last + 1 + gaps[0]
-        if len(columns) == 2:  # a date with no value is data
-            below_gap = below_gap and re.search(r"[^\W\d]", text) and not looks_like_date(text)
-        notes[at] = bool(below_gap or text.startswith("#") or (at > last and _NOTE.match(text)))
-    return keep & ~notes, int(notes.sum())
-
-
-def totals_row(columns: Sequence[Array], keep: Bools) -> int | None:
-    """The last row kept, if it is called a total and some column does add up to it."""
-    last = len(keep) - 1 - int(keep[::-1].argmax()) if keep.sum() > 2 else None
-    if last is None or not any(_TOTAL.fullmatch(folded(str(cells[last]))) for cells in columns):
-        return None
-    for cells in columns:
-        numbers = pd.to_numeric(cells[keep], errors="coerce").astype(np.float64)
-        if numbers[-1] and np.isclose(np.nansum(numbers[:-1]), numbers[-1], rtol=1e-3, atol=0):
-            return last
-    return None
-
-
-def note_skipped(
-    table: Table, header_line: int, keep: Bools, notes: int, totals: int | None
-) -> None:
-    """`totals` is the line of a row of totals that was left out."""
-    if totals is not None:
-        table.warn(
-            "totals_skipped",
-            f"{table.place(np.array([totals]))} holds the columns' totals, and is left out.",
+def pick_sheet(spec: Spec, name: str, sheets: Sequence[str], hits: Callable[[str], int]) -> str:
+    """The sheet or data frame that the spec names, or else the one that has its columns."""
+    given = spec.data.sheet
+    if given is not None:
+        at = int(positions([given], sheets)[0])
+        if at < 0 and given.isdecimal() and 1 <= int(given[:9]) <= len(sheets):
+            at = int(given) - 1
+        if at < 0:
+            raise spec.error(
+                "data.sheet", f'{name} has no "{given}". {did_you_mean(given, sheets)}'
+            )
+        return sheets[at]
+    if len(sheets) == 1:
+        return sheets[0]
+    scores = [hits(sheet) for sheet in sheets]
+    best = [sheet for sheet, score in zip(sheets, scores, strict=True) if score == max(scores)]
+    if len(best) > 1 and max(scores):
+        raise UserError(
+            f"{name}: {listed(map(quoted, best))} all have the spec's columns. Set data.sheet."
         )
-    if header_line > 1:
-        table.detected["header"] = f"{table.line_word} {header_line}"
-    if empty := int((~keep).sum()) - notes - (totals is not None):
-        table.detected["empty rows skipped"] = f"{empty:,}"
-    if notes:
-        table.detected["notes skipped"] = f"{notes:,}"
+    return best[0]

@@ -7,10 +7,9 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from msltool.data.files.header import Wanted
+from msltool.data.files.header import Wanted, pick_sheet
 from msltool.data.files.typed import from_frame
 from msltool.data.files.unpacking import optional
-from msltool.data.files.workbooks import pick
 from msltool.data.table import Table
 from msltool.errors import UserError
 from msltool.spec.schema import Spec
@@ -39,7 +38,9 @@ def read_r(raw: bytes, spec: Spec, name: str) -> Table:
             f"{name} holds no data frame. Save one with saveRDS(as.data.frame(x), ...)."
         )
     wanted = Wanted.of(spec)
-    key = pick(spec, name, list(frames), lambda each: wanted.hits(_names(frames[each], convert)))
+    key = pick_sheet(
+        spec, name, list(frames), lambda each: wanted.hits(_names(frames[each], convert))
+    )
     frame = pd.concat(list(_columns(frames[key], convert)), axis=1)
     table = from_frame(spec, name, frame, "R")
     if key:

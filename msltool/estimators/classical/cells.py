@@ -13,9 +13,9 @@ from typing import Any
 import numpy as np
 
 from msltool.data.arrays import ChoiceData, EquationData, Units
+from msltool.data.runs import owners
 from msltool.estimators.classical.moments import Expansion, Moments, part_keys
 from msltool.models.base import Model
-from msltool.models.probit.events import owners
 from msltool.simulators.evaluation import Evaluation
 from msltool.simulators.sampler import Sampler
 from msltool.types import Array, Floats, Ints

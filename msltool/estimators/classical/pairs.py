@@ -12,8 +12,8 @@ from itertools import product
 
 import numpy as np
 
+from msltool.data.runs import owners
 from msltool.estimators.classical.moments import Expansion, Moments, part_keys
-from msltool.models.probit.events import owners
 from msltool.models.random_effects.model import RandomEffects
 from msltool.models.random_effects.terms import Grouped, Term
 from msltool.simulators.rules import NormalDraws, Points

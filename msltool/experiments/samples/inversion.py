@@ -9,11 +9,13 @@ import numpy as np
 import pandas as pd
 
 from msltool.data.alternatives import named_alternative, names_choice
-from msltool.data.arrays import ChoiceData
+from msltool.data.arrays import ChoiceData, Prepared
 from msltool.data.export import as_written
 from msltool.data.frame import Frame, Use, definitions
 from msltool.data.labels import folded
-from msltool.data.load import Prepared, Table, read_table, variables
+from msltool.data.load import read_table
+from msltool.data.new_data import variables
+from msltool.data.table import Table
 from msltool.data.wide import attribute_columns
 from msltool.errors import UserError
 from msltool.spec.expressions import vetted

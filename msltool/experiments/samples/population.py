@@ -8,9 +8,10 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from msltool.data.arrays import ChoiceData, EquationData
+from msltool.data.arrays import ChoiceData, EquationData, Prepared
 from msltool.data.export import Rewritten, reading_settings, with_outcome
-from msltool.data.load import Prepared, Table, prepare, read_table
+from msltool.data.load import prepare, read_table
+from msltool.data.table import Table
 from msltool.errors import did_you_mean
 from msltool.experiments.samples.generated import generated_rows
 from msltool.experiments.seeds import stream

@@ -9,9 +9,11 @@ from dataclasses import dataclass
 import numpy as np
 import pandas as pd
 
+from msltool.data.arrays import Prepared
 from msltool.data.files.delimited import read_text
 from msltool.data.files.dialect import SEPARATORS
-from msltool.data.load import Prepared, Table, prepare, read_table
+from msltool.data.load import prepare, read_table
+from msltool.data.table import Table
 from msltool.errors import UserError
 from msltool.estimators.restore import estimates_of
 from msltool.experiments.complete_fit import Fittable

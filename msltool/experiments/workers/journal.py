@@ -12,7 +12,7 @@ from msltool.experiments.workers.tasks import Fault, Parcel, Task
 from msltool.progress import announce, log
 from msltool.version import __version__
 
-PREFIX = ".msltool.journal-"
+_PREFIX = ".msltool.journal-"
 
 
 def fingerprint(*facts: object) -> str:
@@ -24,7 +24,7 @@ class Journal:
     """A line of JSON for each task. Its file is named after all that the outcomes depend on."""
 
     def __init__(self, folder: Path | None, *identity: object) -> None:
-        name = PREFIX + fingerprint(__version__, *identity)
+        name = _PREFIX + fingerprint(__version__, *identity)
         self._path = None if folder is None else folder / name
         self._entries: dict[str, Any] = {}
         self._warned = False

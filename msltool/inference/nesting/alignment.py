@@ -6,13 +6,12 @@ from typing import Any, TypeAlias
 
 import numpy as np
 
-from msltool.data.arrays import ChoiceData, GroupedData
-from msltool.data.load import Prepared
+from msltool.data.arrays import ChoiceData, GroupedData, Prepared
+from msltool.data.runs import owners
 from msltool.data.table import Table
 from msltool.errors import UserError
 from msltool.inference.nesting.matching import matching_lines
 from msltool.models.base import Model
-from msltool.models.probit.events import owners
 from msltool.spec.models import FAMILIES
 from msltool.types import Array, Floats, Ints
 

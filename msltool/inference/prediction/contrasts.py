@@ -6,11 +6,11 @@ from typing import Any
 
 import numpy as np
 
-from msltool.data.arrays import ChoiceData, GroupedData
+from msltool.data.arrays import ChoiceData, GroupedData, Prepared
 from msltool.data.column import Role, Value
 from msltool.data.frame import CHANGE, Frame, Use
 from msltool.data.labels import Labels, folded
-from msltool.data.load import Prepared, redesign
+from msltool.data.new_data import redesign
 from msltool.inference.prediction.dataset import Dataset
 from msltool.inference.prediction.levers import Lever
 from msltool.types import Array, Bools, Floats

@@ -5,11 +5,11 @@ from functools import cached_property
 
 import numpy as np
 
-from msltool.data.arrays import ChoiceData, EquationData, GroupedData
+from msltool.data.arrays import ChoiceData, EquationData, GroupedData, Prepared
 from msltool.data.factors import group_use
 from msltool.data.frame import Frame, Use, column_use
 from msltool.data.labels import texts
-from msltool.data.load import Prepared, frame_of
+from msltool.data.new_data import frame_of
 from msltool.data.table import Table
 from msltool.data.wording import quoted
 from msltool.spec.formula import parse_formula

@@ -10,7 +10,7 @@ from msltool.data.column import Value
 from msltool.data.evaluation import as_labels
 from msltool.data.frame import Frame, Use, column_use
 from msltool.data.labels import Labels, folded, positions
-from msltool.data.load import variables
+from msltool.data.new_data import variables
 from msltool.data.screening import variable_use
 from msltool.data.wording import quoted
 from msltool.errors import UserError, did_you_mean

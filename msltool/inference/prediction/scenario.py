@@ -4,9 +4,9 @@ import re
 from collections.abc import Sequence
 from dataclasses import replace
 
-from msltool.data.arrays import ChoiceData
+from msltool.data.arrays import ChoiceData, Prepared
 from msltool.data.labels import folded, positions
-from msltool.data.load import Prepared, prepare_new, variables
+from msltool.data.new_data import prepare_new, variables
 from msltool.data.screening import selected
 from msltool.data.wide import attribute_columns
 from msltool.data.wording import quoted

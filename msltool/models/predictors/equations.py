@@ -6,10 +6,11 @@ import numpy as np
 from scipy.special import expit, ndtr
 
 from msltool.data.arrays import EquationData
+from msltool.data.runs import owners
 from msltool.models.predictors.base import Predict, Predictor, matches, spans, tiles
 from msltool.models.predictors.points import Draws
 from msltool.models.probit.base import Probit
-from msltool.models.probit.events import binary_events, owners
+from msltool.models.probit.events import binary_events
 from msltool.models.probit.latent import Latent
 from msltool.models.probit.likelihood import ProbitLikelihood, plan_batch
 from msltool.models.probit.multivariate import equation_rows

@@ -7,6 +7,7 @@ from typing import TYPE_CHECKING
 import numpy as np
 
 from msltool.data.arrays import ChoiceData
+from msltool.data.runs import owners
 from msltool.models.base import Description
 from msltool.models.blocks import Coefficients
 from msltool.models.choice import (
@@ -18,7 +19,7 @@ from msltool.models.choice import (
     situation_weights,
 )
 from msltool.models.probit.base import Probit, error_groups
-from msltool.models.probit.events import owners, ranking_events
+from msltool.models.probit.events import ranking_events
 from msltool.models.probit.latent import Latent, Rows
 from msltool.models.probit.structures import (
     DIFFERENCE_VARIANCE,

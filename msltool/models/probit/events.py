@@ -12,6 +12,7 @@ from itertools import accumulate, pairwise, permutations, product
 import numpy as np
 
 from msltool.data.arrays import ChoiceData, EquationData
+from msltool.data.runs import owners, ranges
 from msltool.errors import UserError
 from msltool.types import Array, Floats, Ints
 
@@ -50,16 +51,6 @@ class _Pieces:
     first: Ints
     length: Ints
     count: Ints
-
-
-def owners(start: Ints) -> Ints:
-    """For each position, the item whose run of `start` holds it."""
-    return np.repeat(np.arange(len(start) - 1), np.diff(start))
-
-
-def _runs(first: Ints, length: Ints) -> Ints:
-    """The ranges from each `first`, end to end."""
-    return np.repeat(first - np.cumsum(length) + length, length) + np.arange(length.sum())
 
 
 def binary_events(data: EquationData, block: Ints) -> Events:
@@ -159,9 +150,9 @@ def _join(pieces: _Pieces, part_start: Ints, unit: Ints, unit_keys: Array) -> Ev
     batches = []
     for members in _split_by(size[part]):
         spans = np.diff(part_start)[part[members]]
-        piece = _runs(part_start[part[members]], spans)
+        piece = ranges(part_start[part[members]], spans)
         digit = np.repeat(in_part[members], spans) // stride[piece] % pieces.count[piece]
-        taken = _runs(pieces.first[piece] + digit * pieces.length[piece], pieces.length[piece])
+        taken = ranges(pieces.first[piece] + digit * pieces.length[piece], pieces.length[piece])
         pairs = pieces.pairs[taken].reshape(len(members), -1, 2)
         batches.append(Batch(pairs, members, keys[members]))
     return Events(tuple(batches), np.searchsorted(uncertain, part), unit[uncertain], len(unit_keys))

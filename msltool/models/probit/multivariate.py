@@ -5,11 +5,12 @@ from typing import TYPE_CHECKING
 import numpy as np
 
 from msltool.data.arrays import EquationData
+from msltool.data.runs import owners
 from msltool.models.blocks import Coefficients, regressor_root
 from msltool.models.choice import Contrasts, plain_logit
 from msltool.models.covariance import Covariance
 from msltool.models.probit.base import Probit, error_groups
-from msltool.models.probit.events import binary_events, owners
+from msltool.models.probit.events import binary_events
 from msltool.models.probit.latent import Latent, Rows
 from msltool.models.probit.structures import Correlations, Errors, Independent, Stationary
 from msltool.spec.schema import Spec

@@ -2,6 +2,7 @@
 
 import numpy as np
 
+from msltool.data.runs import owners
 from msltool.estimators.bayes.augmented.base import Augmented, free_among, varying, whole_blocks
 from msltool.estimators.bayes.layouts import places_of
 from msltool.kernels.bayes.logit import run_logit
@@ -11,7 +12,6 @@ from msltool.kernels.lanes import WIDTH
 from msltool.kernels.logit import mixing
 from msltool.models.choice import Contrasts, random_positions
 from msltool.models.mixed_logit.model import MixedLogit
-from msltool.models.probit.events import owners
 from msltool.types import Floats, Ints
 
 
