@@ -117,7 +117,7 @@ def bias():
     exact = msltool.estimate(spec, settings=["simulation.tolerance=0.01"]).estimates
     for settings in (["simulation.method=prior", "simulation.draws=32"], []):
         test = msltool.test_bias(spec, settings=settings)
-        table = pd.DataFrame([dict(row) for row in test.parameters]).set_index("name")
+        table = test.frame
         before, after = (
             np.sqrt((((table[key] - exact.estimate) / exact.std_error) ** 2).mean())
             for key in ("estimate", "corrected")
@@ -129,9 +129,31 @@ def bias():
         show("  largest bias and its Monte Carlo error", "{:.3f} +- {:.3f}".format(*shares))
 
 
+def bias_level(seeds=300, samples=45):
+    """Rejections of accurate fits on few samples: of many units, and of one series."""
+    rng, state = np.random.default_rng(1), [0.0]
+    for shock in rng.standard_normal(79):
+        state.append(0.7 * state[-1] + 0.5 * shock)
+    series = pd.DataFrame({"t": range(80), "x": rng.standard_normal(80)})
+    series["y"] = rng.poisson(np.exp(1 + 0.3 * series.x + state))
+    people = {
+        "extends": str(CONFIGS / "electricity.yaml"),
+        "data": {"where": "id <= 40"},
+        "random": dict.fromkeys(("pf", "wk", "tod", "seas")),
+    }
+    counts = {"model": "random_effects_poisson", "formula": "y ~ x + ar1(t)"}
+    for what, spec, data in (("40 people", people, None), ("one series", counts, series)):
+        settings = ([f"simulation.seed={k}"] for k in range(seeds))
+        tests = (msltool.test_bias(spec, data, replications=samples, settings=s) for s in settings)
+        rate = np.mean([test.p_value < 0.05 for test in tests])
+        show(f"{what}, {seeds} seeds", f"{rate:.3f} +- {np.sqrt(0.05 * 0.95 / seeds):.3f}")
+
+
 def main(*names):
     logging.getLogger("msltool").setLevel(logging.ERROR)
-    studies = {study.__name__: study for study in (examples, andersen, size, variance, bias)}
+    studies = {
+        study.__name__: study for study in (examples, andersen, size, variance, bias, bias_level)
+    }
     for name in names or studies:
         studies[name]()
 
