@@ -24,7 +24,7 @@ def example(name: str | None = None, *, out: str | os.PathLike[str] = ".") -> di
 
     Without a name, return each example's name and description.
     """
-    specs = {path.stem: path for path in sorted((ROOT / "configs").glob("*.yaml"))}
+    specs = example_specs()
     if name is None:
         return {known: _description(path) for known, path in specs.items()}
     name = name.removesuffix(".yaml")
@@ -32,6 +32,10 @@ def example(name: str | None = None, *, out: str | os.PathLike[str] = ".") -> di
         raise UserError(f'There is no example "{name}". {did_you_mean(name, specs, len(specs))}')
     _write_new(Path(out), _files(specs[name]))
     return Path(out) / f"{name}.yaml"
+
+
+def example_specs() -> dict[str, Path]:
+    return {path.stem: path for path in sorted((ROOT / "configs").glob("*.yaml"))}
 
 
 def _description(path: Path) -> str:

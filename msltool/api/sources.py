@@ -8,6 +8,7 @@ from typing import Any, TypeAlias
 
 import pandas as pd
 
+from msltool.api.example import example_specs
 from msltool.api.own_data import remembered_frame, with_moved_file
 from msltool.errors import UserError
 from msltool.results.files import RESULT_FILE, SPEC_FILE, load_result
@@ -53,6 +54,8 @@ def open_spec(given: SpecLike, settings: Sequence[str] = ()) -> SpecSource:
     path = Path(given)
     if path.name == RESULT_FILE and os.path.isfile(path):  # noqa: PTH113 (never raises)
         path = path.parent
+    if not os.path.lexists(path) and path in (Path(spec.name) for spec in example_specs().values()):
+        raise UserError(f"{path}: no such file. `msltool example {path.stem}` writes one.")
     if not os.path.isdir(path):  # noqa: PTH112 (never raises)
         spec = load_spec(path, settings)
         if path.name == SPEC_FILE:

@@ -58,6 +58,8 @@ def _root(
     Example:
       msltool example electricity
       msltool estimate electricity.yaml
+
+    Each command's --help has an example, whose files `msltool example NAME` writes.
     """
 
 

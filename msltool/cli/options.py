@@ -32,11 +32,13 @@ Quiet = Annotated[
 COMMON = {
     "out": Annotated[
         Path | None,
-        option("--out", "DIR", "The result folder. Default: results/ and the spec's name."),
+        option("--out", "DIR", "The result folder. Default: results/NAME."),
     ],
     "settings": Annotated[
         list[str] | None,
-        option("--set", "KEY=VALUE", "Change a dotted key of the spec. May be repeated."),
+        option(
+            "--set", "KEY=VALUE", "Change the spec, as in simulation.draws=512. May be repeated."
+        ),
     ],
     "threads": Annotated[
         int | None,

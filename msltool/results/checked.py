@@ -6,7 +6,7 @@ from msltool.errors import Notice
 from msltool.results.layout import Block, Facts, Heading, in_words, warning_blocks
 from msltool.results.records import Document
 from msltool.results.result import DataRecord
-from msltool.results.summary import count_facts
+from msltool.results.summary import count_facts, model_name
 
 
 class Checked(Document):
@@ -27,8 +27,9 @@ class Checked(Document):
             f"{name} (fixed at {fixed[name]:g})" if name in fixed else name
             for name in self.parameters
         )
+        model = in_words(model_name(self.model, self.parameters))
         return [
-            Heading(f"{in_words(self.model)} on {self.data.name}: ready to fit"),
+            Heading(f"{model} on {self.data.name}: ready to fit"),
             Facts(
                 [
                     *((in_words(what), found) for what, found in self.data.detected.items()),

@@ -46,6 +46,7 @@ _COLUMNS = {
     "simulation_error": float,
     "boundary": bool,
     "p_value_kind": object,
+    "status": "int64",
 }
 
 

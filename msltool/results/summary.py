@@ -1,6 +1,6 @@
 """The summary of a fit: what `estimate` prints and `summary.txt` holds."""
 
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping
 from typing import TYPE_CHECKING
 
 from msltool.results.bootstrap import Bootstrap
@@ -33,8 +33,9 @@ _COVARIANCES = {
 
 
 def summarise(result: "Result") -> list[Block]:
+    model = model_name(result.model, (parameter.name for parameter in result.parameters))
     return [
-        headline(f"{in_words(result.model)} on {result.data.name}", result.status),
+        headline(f"{in_words(model)} on {result.data.name}", result.status),
         Facts(count_facts(result.n_observations, result.n_units, result.counts)),
         *(_posterior_blocks(result, result.posterior) if result.posterior else _fit_blocks(result)),
         *([hypothesis_grid("Wald test", hypothesis_table(result.tests))] if result.tests else []),
@@ -65,6 +66,13 @@ def _posterior_blocks(result: "Result", posterior: Posterior) -> list[Block]:
         Grid(["Parameter", "Prior, within the parameter's range"], priors, text=True),
         Facts([*at_mean, *_chain_facts(result, posterior)]),
     ]
+
+
+def model_name(model: str, parameters: Iterable[str]) -> str:
+    """Without a random part, a mixed or random-effects model goes by the plain one's name."""
+    if any(name.startswith(("sd(", "spread(")) and name != "sd(Residual)" for name in parameters):
+        return model
+    return model.replace("mixed_", "conditional_").removeprefix("random_effects_")
 
 
 def count_facts(observations: int, units: int, others: Mapping[str, int]) -> list[tuple[str, str]]:

@@ -84,6 +84,8 @@ def test_the_current_directory_can_be_the_result_folder(cli):
         (["model.yaml", "--threads", "0"], "threads: 0 is too few"),
         (["model.yaml", "--out", "choices.csv/fit"], "choices.csv is not a folder"),
         (["model.yaml", "--out", "mine"], "summary.txt was not written by msltool"),
+        (["model.yaml", "--out", "fit.json"], "fit.json looks like a file"),
+        (["fishing.yaml"], "`msltool example fishing` writes one"),
         (["mine"], "a folder with no result"),
         (["model.yaml", "--tolerance"], "--tolerance"),
     ],

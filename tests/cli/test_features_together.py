@@ -195,3 +195,11 @@ def test_predictions_align_with_a_filtered_and_shuffled_dataframe(frame):
     some["share"] = msltool.predict(result).rows.probability
     expected = some["mode"].map({"air": 0.1, "bus": 0.4, "car": 0.5}).where(some.trip < 55)
     assert some.share.tolist() == pytest.approx(expected.tolist(), nan_ok=True)
+
+
+def test_a_model_without_a_random_part_is_not_called_mixed(spec, frame):
+    plain = msltool.estimate(spec, frame)
+    assert plain.summary().startswith("Conditional logit on")
+    assert msltool.report(plain).method.startswith("The conditional logit model")
+    mixed = msltool.check(spec | {"random": {"cost": "uniform"}}, frame)
+    assert mixed.summary().startswith("Mixed logit on")

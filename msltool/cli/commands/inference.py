@@ -36,7 +36,7 @@ def choose_r(
 
     \b
     Example:
-      msltool choose-r electricity.yaml --tolerance 0.03 --compare
+      msltool choose-r fishing.yaml --tolerance 0.03 --compare
     """
     return screen.show(msltool.choose_r(spec, tolerance=tolerance, compare=compare, **common))
 
@@ -77,7 +77,7 @@ def test_lm(
 
     \b
     Example:
-      msltool test-lm electricity.yaml electricity_correlated.yaml
+      msltool test-lm travel_mnp_independent.yaml travel_mnp.yaml
     """
     return screen.show(msltool.test_lm(restricted, unrestricted, **common))
 
@@ -86,9 +86,7 @@ def test_lm(
 def test_wald(
     screen: Screen,
     spec: SpecPath,
-    hypotheses: Annotated[
-        list[str], argument("HYPOTHESIS...", "Equations in the parameters' names.")
-    ],
+    hypotheses: Annotated[list[str], argument("HYPOTHESIS", "Equations in the parameters' names.")],
     **common: Any,
 ) -> int:
     """Test equations in the parameters by one joint Wald test.
@@ -115,7 +113,7 @@ def test_bias(
 
     \b
     Example:
-      msltool test-bias electricity.yaml --set simulation.method=prior --set simulation.draws=32
+      msltool test-bias fishing.yaml --set simulation.draws=4
     """
     return screen.show(msltool.test_bias(spec, replications=replications, **common))
 
@@ -125,7 +123,7 @@ def profile(
     screen: Screen,
     spec: SpecPath,
     parameters: Annotated[
-        list[str] | None, argument("[PARAMETER...]", "Default: all that are free.")
+        list[str] | None, argument("PARAMETER", "Default: all that are free.")
     ] = None,
     level: Level = 0.95,
     **common: Any,
@@ -134,6 +132,6 @@ def profile(
 
     \b
     Example:
-      msltool profile electricity.yaml pf "sd(pf)" --level 0.9
+      msltool profile fishing.yaml price "sd(price)" --level 0.9
     """
     return screen.show(msltool.profile(spec, parameters or (), level=level, **common))

@@ -60,7 +60,7 @@ def monte_carlo(
 
     \b
     Example:
-      msltool monte-carlo design.yaml -n 500 --vary simulation.method=prior,tilted
+      msltool monte-carlo cbpp.yaml -n 50 --vary simulation.method=laplace,auto
     """
     study = msltool.monte_carlo(
         spec,
@@ -81,7 +81,7 @@ def batch(
     screen: Screen,
     specs: Annotated[
         list[str] | None,
-        argument("[SPEC...]", "YAML specs. With none, or -, one path a line from standard input."),
+        argument("SPEC", "YAML specs. With none, or -, one path a line from standard input."),
     ] = None,
     vary: Vary = None,
     out: Annotated[
@@ -98,7 +98,7 @@ def batch(
 
     \b
     Example:
-      msltool batch specs/*.yaml --vary simulation.seed=1,2,3
+      msltool batch cbpp.yaml toenail.yaml --vary simulation.method=laplace,auto
     """
     paths = [path for spec in specs or ["-"] for path in (_piped() if spec == "-" else [spec])]
     as_lines = screen.as_json or not is_terminal(sys.stdout)

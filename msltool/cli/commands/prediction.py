@@ -44,7 +44,7 @@ def predict(
 
     \b
     Example:
-      msltool predict fishing.yaml --data anglers.csv > predictions.csv
+      msltool predict fishing.yaml --data fishing.csv > predictions.csv
       msltool predict fishing.yaml --scenario "price[boat] = price * 1.1"
     """
     from msltool.results.prediction import csv_parts, json_parts
@@ -89,7 +89,7 @@ def effects(
 
     \b
     Example:
-      msltool effects electricity.yaml --price pf
+      msltool effects travel_mnp.yaml --price gcost
     """
     found = msltool.effects(spec, variables=variables or (), price=price, level=level, **common)
     return screen.show(found)
@@ -111,8 +111,8 @@ def simulate(
 
     \b
     Example:
-      msltool simulate electricity.yaml --seed 1 > sample.csv
-      msltool estimate electricity.yaml --set data.file=sample.csv --out refit
+      msltool simulate union.yaml --seed 1 > sample.csv
+      msltool estimate union.yaml --set data.file=sample.csv --out refit
     """
     from msltool.api.simulate import simulated_text
 

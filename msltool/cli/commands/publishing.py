@@ -29,7 +29,7 @@ class Picture(StrEnum):
 @command("settings", "threads")
 def table(
     screen: Screen,
-    specs: Annotated[list[Path], argument("SPEC...", "YAML specs, or result folders.")],
+    specs: Annotated[list[Path], argument("SPEC", "YAML specs, or result folders.")],
     format: Annotated[
         Format, typer.Option("--format", case_sensitive=False, help="What to print.")
     ] = Format.text,
@@ -45,11 +45,11 @@ def table(
 ) -> int:
     """Print models side by side.
 
-    The formats are text, Markdown, CSV, LaTeX and HTML. Each fit is made or reused.
+    Each fit is made or reused.
 
     \b
     Example:
-      msltool table electricity.yaml electricity_correlated.yaml --format latex
+      msltool table epilepsy.yaml epilepsy_slope.yaml --format latex
     """
     found = msltool.table(
         specs, names=names or (), digits=digits, stars=stars, out=out or True, **common

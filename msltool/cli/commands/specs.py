@@ -51,7 +51,7 @@ def example(
     screen: Screen,
     name: Annotated[
         str | None,
-        typer.Argument(metavar="[NAME]", help="The example to write.", autocompletion=_examples),
+        typer.Argument(metavar="NAME", help="The example to write.", autocompletion=_examples),
     ] = None,
     out: Annotated[Path, option("--out", "DIR", "The folder to write.")] = Path(),
 ) -> int:

@@ -2,7 +2,7 @@
 
 from msltool.results.layout import ERROR_DIGITS, UNTRUSTED, decimals, number
 from msltool.results.result import Result, Simulation
-from msltool.results.summary import describe_covariance
+from msltool.results.summary import describe_covariance, model_name
 from msltool.spec.models import FAMILIES
 
 _ESTIMATORS = {
@@ -40,7 +40,8 @@ def method_paragraph(result: Result) -> str:
     simulation, estimator = result.simulation, _ESTIMATORS[result.estimator]
     if result.estimator == "msl" and simulation.sequence is None:
         estimator = "maximum likelihood"
-    model = result.model.replace("random_effects", "random-effects").replace("_", " ")
+    model = model_name(result.model, (parameter.name for parameter in result.parameters))
+    model = model.replace("random_effects", "random-effects").replace("_", " ")
     sentences = [
         f"The {model.replace('poisson', 'Poisson')} model was estimated by {estimator} with "
         f"msltool {result.version}, on {result.n_observations:,} observations in "
