@@ -1,6 +1,8 @@
 PYTHON ?= python3
 VENV ?= .venv
 BIN := $(VENV)/bin
+# Under PYTHONDONTWRITEBYTECODE, an editable install would parse all its source on every run.
+COMPILE := $(BIN)/python -m compileall -q msltool
 
 .PHONY: demo test lint docs bench replicate
 
@@ -39,8 +41,10 @@ $(BIN)/pip:
 
 $(VENV)/.installed: pyproject.toml | $(BIN)/pip
 	$(BIN)/python -m pip install --quiet --disable-pip-version-check --editable .
+	$(COMPILE)
 	@touch $@
 
 $(VENV)/.installed-%: pyproject.toml | $(BIN)/pip
 	$(BIN)/python -m pip install --quiet --disable-pip-version-check --editable '.[$*]'
+	$(COMPILE)
 	@touch $(VENV)/.installed $@

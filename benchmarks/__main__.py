@@ -1,10 +1,12 @@
 """`python -m benchmarks [NAME...]`: run every benchmark, or those named."""
 
+import compileall
 import pkgutil
 import sys
 from importlib import import_module
 
 import benchmarks
+from benchmarks.measure import ROOT
 
 SHARED = {"__main__", "measure"}
 names = [m.name for m in pkgutil.iter_modules(benchmarks.__path__) if m.name not in SHARED]
@@ -12,6 +14,8 @@ chosen = sys.argv[1:] or names
 if unknown := sorted(set(chosen) - set(names)):
     sys.exit(f"No such benchmark: {', '.join(unknown)}. Choose from: {', '.join(names)}.")
 del sys.argv[1:]
+# pip did this for the peers. An editable install leaves it to Python, which may be told not to.
+compileall.compile_dir(ROOT / "msltool", quiet=1)
 for name in chosen:
     print(name, flush=True)
     import_module(f"benchmarks.{name}").main()

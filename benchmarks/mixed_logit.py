@@ -41,7 +41,12 @@ def worst_miss(estimates: list[float], exact: Run) -> float:
 
 def against_xlogit(folder: str) -> None:
     exact = estimate(folder, "simulation.tolerance=0.005", "simulation.seed=1", repeats=1)
-    ours = estimate(folder)
+    installed, command = find_spec("xlogit"), [sys.executable, "-m", "benchmarks.mixed_logit"]
+    own, peers = [estimate(folder)], []
+    for count in ("1", "2") if installed else ():  # in turns, so that a busy spell hits both alike
+        peers.append(run_process(command, dict.fromkeys(BLAS, count)))
+        own.append(estimate(folder))
+    ours = min(own, key=lambda run: run.seconds)
     result = json.loads(ours.output)
     fit, miss = (
         result["seconds"]["fit"],
@@ -55,12 +60,10 @@ def against_xlogit(folder: str) -> None:
     prior = estimate(folder, "simulation.method=prior", "simulation.draws=1024", repeats=2)
     search = json.loads(prior.output)["seconds"]["optimisation"]
     show("prior, 1,024 draws: optimisation", f"{search:.2f} s")
-    if not find_spec("xlogit"):
+    if not installed:
         show("xlogit", "skipped: not installed")
         return
-    command = [sys.executable, "-m", "benchmarks.mixed_logit"]
-    runs = [run_process(command, dict.fromkeys(BLAS, str(threads))) for threads in (1, 2)]
-    peer = min(runs, key=lambda run: run.seconds)
+    peer = min(peers, key=lambda run: run.seconds)
     theirs = json.loads(peer.output)
     figures = f"{peer.seconds:.1f} s, {theirs['seconds']:.1f} s, {peer.megabytes:.0f} MB"
     show("xlogit, 1,000 draws: process, fit, memory", figures)

@@ -79,10 +79,13 @@ def in_child(*arguments: str) -> dict[str, float]:
 
 
 def main() -> None:
-    ours = in_child("fit_panel", "msltool")
+    programs = ["msltool", *["gpboost"] * bool(find_spec("gpboost"))]
+    # In turns, so that a busy spell hits both alike.
+    turns = [[in_child("fit_panel", program) for program in programs] for _ in range(4)]
+    ours, *peers = (min(runs, key=lambda run: run["seconds"]) for runs in zip(*turns, strict=True))
     show("probit, 200,000 rows: the exact fit", f"{ours['seconds']:.2f} s, sd {ours['sd']:.3f}")
-    if find_spec("gpboost"):
-        theirs = in_child("fit_panel", "gpboost")
+    if peers:
+        theirs = peers[0]
         show("GPBoost's Laplace fit", f"{theirs['seconds']:.2f} s, sd {theirs['sd']:.3f}")
         show("GPBoost's time over ours", f"{theirs['seconds'] / ours['seconds']:.1f}")
     else:

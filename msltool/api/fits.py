@@ -13,7 +13,7 @@ from msltool.api.own_data import remember_frame
 from msltool.api.sources import SpecLike, SpecSource, open_spec
 from msltool.data.load import read_table
 from msltool.errors import UserError
-from msltool.experiments.complete_fit import Fittable, complete_fit, fittable
+from msltool.experiments.complete_fit import Fittable, complete_fit, fittable, import_model
 from msltool.progress import announce, conclude, log, step
 from msltool.results.checkpoint import Checkpoint
 from msltool.results.files import STANDARD_FILES, stored_result, write_result
@@ -49,6 +49,7 @@ def load_prepared(
 
 def load_source(source: SpecSource, data: pd.DataFrame | None, afresh: bool = False) -> Loaded:
     """A result that is handed in is not swapped for a fit of other data, unless `afresh`."""
+    import_model(source.spec)
     step("Reading the data")
     frame, result = source.data(data), source.result
     table = read_table(source.spec, frame)

@@ -19,7 +19,7 @@ BLAS_THREADS = (
 )
 
 # Imports create some 300,000 lasting objects, which the default threshold of 700 scans many times.
-GC_THRESHOLD = 200_000
+GC_THRESHOLD = 1_000_000
 
 
 def main() -> None:

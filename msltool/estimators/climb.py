@@ -53,12 +53,14 @@ class Optimum:
     def converged(self) -> bool:
         return self.remaining_step < _CONVERGED
 
-    def still_describes(self, objective: Objective, internal: Floats, active: Bools) -> bool:
-        """Whether the information need not be measured again for this objective at `internal`."""
-        problem = objective.problem
-        if self.measured_at is None or problem is not self.objective.problem:
-            return False
-        if objective.sampler != self.sampler or problem.is_anchored(self.sampler):
+    def serves(self, problem: Problem, sampler: Sampler) -> bool:
+        """Whether a new objective for these would be this one's again."""
+        same = problem is self.objective.problem and sampler == self.sampler
+        return same and not problem.is_anchored(sampler)
+
+    def still_describes(self, internal: Floats, active: Bools) -> bool:
+        """Whether its objective's information need not be measured again at `internal`."""
+        if self.measured_at is None:
             return False
         moved = (internal - self.measured_at)[self.active]
         if (active != self.active).any() or abs(moved).max(initial=0) > _SAME_SHAPE:
@@ -80,7 +82,9 @@ def climb(
     guess = start.information if isinstance(start, Optimum) else None
     used = start.iterations if isinstance(start, Optimum) else 0
     limit = problem.model.spec.estimation.max_iterations
-    objective, released = problem.objective(sampler, internal), set()
+    kept = start if isinstance(start, Optimum) and start.serves(problem, sampler) else None
+    objective = kept.objective if kept else problem.objective(sampler, internal)
+    released: set[tuple[str, ...]] = set()
 
     def search(point: Point, guess: Floats, precision: float) -> tuple[Point, Floats]:
         nonlocal used
@@ -98,7 +102,8 @@ def climb(
         active = problem.parameters.free.copy()
         for pin in pins:
             active &= ~pin.slots
-        point, held = objective(internal), tuple(pins)
+        point = kept.point if kept and internal is kept.internal else objective(internal)
+        held = tuple(pins)
         if not np.isfinite(point.value):
             return Optimum(objective, point, held, active, np.eye(active.sum()), used)
         guess = first_guess(objective, point, active) if guess is None else guess
@@ -122,8 +127,8 @@ def climb(
                 if anchored:
                     continue
                 point = objective(internal)
-        if isinstance(start, Optimum) and start.still_describes(objective, internal, active):
-            information, measured_at = start.information, start.measured_at
+        if kept and kept.still_describes(internal, active):
+            information, measured_at = kept.information, kept.measured_at
         else:
             information = observed_information(objective, point, active, guess)
             measured_at = internal
@@ -141,8 +146,8 @@ def climb(
         ]:
             for pin in found:
                 internal = pin.apply(internal)
-            kept = ~np.any([pin.slots for pin in found], axis=0)[active]
-            pins, guess = pins + found, guess[np.ix_(kept, kept)]
+            left = ~np.any([pin.slots for pin in found], axis=0)[active]
+            pins, guess = pins + found, guess[np.ix_(left, left)]
         elif (
             used < limit and (off := _off_saddle(objective, point, active, information)) is not None
         ):

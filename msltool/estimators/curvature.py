@@ -71,9 +71,15 @@ def observed_information(
 
 def first_guess(objective: Objective, point: Point, active: Bools) -> Floats:
     """A definite matrix to start a search with: the outer product where units are many."""
+    outer = score_spread(objective, point, active)
+    return definite(observed_information(objective, point, active)) if outer is None else outer
+
+
+def score_spread(objective: Objective, point: Point, active: Bools) -> Floats | None:
+    """The outer product of the centred scores, made definite; None where units are too few."""
     weights, count = objective.problem.weights, int(active.sum())
     if len(weights) < 5 * count + 20:
-        return definite(observed_information(objective, point, active))
+        return None
     centred = point.scores[:, active] - point.gradient[active] / weights.sum()
     outer = outer_product(centred, weights)
     return outer + 1e-6 * np.trace(outer) / max(count, 1) * np.eye(count) + 1e-12 * np.eye(count)

@@ -9,13 +9,14 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from msltool.estimators.curvature import definite, observed_information, whitener
+from msltool.estimators.curvature import definite, observed_information, score_spread, whitener
 from msltool.estimators.objective import Objective, Point
 from msltool.types import Bools, Floats
 
 _FIRST_REACH = 1.0  # the longest first step on the internal scale: about one unit of utility
 _ROUGH_PRECISION = 5e-3  # standard errors: jumps in the score hide anything finer
 _TRIALS = 12
+_FAR = 1.0  # standard errors from the top: nearer, BFGS is left to settle
 _SUFFICIENT = 1e-4  # Armijo's share of the predicted gain
 _STILL_STEEP = 0.7  # a step that leaves this share of the slope is lengthened
 
@@ -51,7 +52,11 @@ def maximise(
             return Search(point, information, iteration)
         if reached is not None:
             step = (reached.internal - point.internal)[active]
-            information = _update(information, step, (point.gradient - reached.gradient)[active])
+            change = (point.gradient - reached.gradient)[active]
+            if np.linalg.norm(reached.gradient[active] @ axes) > _FAR:
+                before, after = (score_spread(objective, end, active) for end in (point, reached))
+                information = _likelier(information, before, after, step, change)
+            information = _update(information, step, change)
             point, reach, age = reached, max(_FIRST_REACH, 2 * float(np.linalg.norm(step))), age + 1
             on_step(point)
         if reached is None or age > patience:
@@ -96,6 +101,23 @@ def _line_search(
             parabola = float(slope * length / (2 * (slope * length - gain)))
             length *= min(max(parabola, 0.1), 0.5)
     return best
+
+
+def _likelier(
+    information: Floats, before: Floats | None, after: Floats | None, step: Floats, change: Floats
+) -> Floats:
+    """BFGS's matrix or the scores' outer product, whichever better foretold the score's change.
+
+    Far from the top the curvature changes faster than BFGS learns it. The outer product keeps up,
+    but only in a model that suits the data.
+    """
+    if before is None or after is None or step @ change <= 0:
+        return information
+    mean = (before + after) / 2
+    own, other = np.linalg.norm(
+        (np.array([information, mean]) @ step - change) @ whitener(mean), axis=1
+    )
+    return after if other < own else information
 
 
 def _update(information: Floats, step: Floats, change: Floats) -> Floats:

@@ -22,6 +22,7 @@ _MARGIN = 0.8  # aim a little under the tolerance: a second attempt costs more t
 _NODES_MARGIN = 0.2  # more nodes gain digits for little
 _LONGEST_LEAP = 32  # beyond this factor, measure again before trusting the rate
 _PILOT_REPLICATES = 1000  # numbered apart from those that will judge the winner
+_FEW_DRAWS = 128  # where these will do, another pilot costs more than it can save
 _WORTH_MATCHING = 256  # draws; where fewer will do, matching moments costs more than it saves
 _MISSED = 0.1  # in log-likelihood: a smaller shortfall may be the bias of a short pilot
 _REPLICATION_COST = 1.5  # draws also pay for their replicates
@@ -177,9 +178,9 @@ def _draw_plans(
     candidates = samplers(settings, method, min(2 * first_points(assess.problem), final))
     if sized and alone and len(candidates) == 1:
         return [Plan(with_draws(candidates[0], method, final), 0.0)]
-    if not sized and _REPLICATION_COST * _cost(method, 4 * LEAST_DRAWS) > bound:
+    if not sized and _REPLICATION_COST * _cost(method, _FEW_DRAWS) > bound:
         return []
-    pilots = _pilots(assess, method, candidates, settings.tolerance)
+    pilots = _pilots(assess, method, candidates, settings.tolerance, 0 if sized else _FEW_DRAWS)
     plans = []
     for pilot, needed in pilots:
         if sized:
@@ -195,13 +196,13 @@ def _draw_plans(
 
 
 def _pilots(
-    assess: Assessor, method: Method, candidates: list[Sampler], tolerance: float
+    assess: Assessor, method: Method, candidates: list[Sampler], tolerance: float, few: int
 ) -> list[tuple[Assessment, float]]:
-    """A short trial of each candidate, and the draws that it would need."""
+    """A short trial of each candidate, and the draws that it would need; until `few` will do."""
     found: list[tuple[Assessment, float]] = []
     for candidate in candidates:
-        easy = method.one_mode and any(needed <= _WORTH_MATCHING for _, needed in found)
-        if candidate.proposal == "moments" and easy:
+        good = _WORTH_MATCHING if candidate.proposal == "moments" else few
+        if method.one_mode and any(needed <= good for _, needed in found):
             continue
         progress.step(f"Trying the {method.name} sampler")
         pilot = assess(candidate, _pilot_count(assess.problem), _PILOT_REPLICATES)

@@ -11,7 +11,7 @@ from msltool.data.load import prepare
 from msltool.data.table import Table
 from msltool.estimators.fit import fit, validate
 from msltool.models.base import Model
-from msltool.models.registry import build_model
+from msltool.models.registry import build_model, model_class
 from msltool.results.checkpoint import Checkpoint
 from msltool.results.result import Result
 from msltool.spec.schema import Spec
@@ -25,6 +25,11 @@ class Fittable:
     table: Table
     model: Model
     seconds: float  # spent since the table was in memory
+
+
+def import_model(spec: Spec) -> None:
+    """Load the model's code before the data, so that `seconds.fit` holds no import of numba."""
+    model_class(spec.model)
 
 
 def fittable(spec: Spec, table: Table) -> Fittable:

@@ -29,6 +29,7 @@ _BASE, _PRESENT, _MEAN_SLOPE, _SECOND, _THIRD, _EXTRA_SLOPE, _EXTRA_SECOND = ran
 WORK_ROWS = 7
 # Columns of a unit's results; its score in the coefficients follows them.
 LOG_VALUE, MODE, MEAN, VARIANCE, EXTRA_BAR, SD_BAR, COEFFICIENT_BARS = range(7)
+_SLIGHT_BEND = 0.3  # beyond it, the third derivative says little about the whole step
 
 
 class Panel(NamedTuple):
@@ -49,7 +50,7 @@ def _find_mode(
     """The mode, the curvature there and the sum of x g'; NaN where the search fails."""
     best, decrement, length, step = -math.inf, math.inf, 0.0, 0.0
     for _ in range(ITERATIONS):
-        value, slope, second = splat(0.0), splat(0.0), splat(0.0)
+        value, slope, second, third = splat(0.0), splat(0.0), splat(0.0), splat(0.0)
         for at in range(0, count, WIDTH):
             x, present = load(panel.x, first + at), load(work, (_PRESENT, at)) > 0
             eta = load(work, (_BASE, at)) + sd * u * x
@@ -57,6 +58,7 @@ def _find_mode(
             value += where(present, g[VALUE], 0.0)
             slope += where(present, x * g[SLOPE], 0.0)
             second += where(present, x * x * g[SECOND], 0.0)
+            third += where(present, x * x * x * g[THIRD], 0.0)
             store(work, (_SECOND, at), where(present, g[SECOND], 0.0))
             store(work, (_THIRD, at), where(present, g[THIRD], 0.0))
             store(work, (_EXTRA_SLOPE, at), where(present, g[EXTRA_SLOPE], 0.0))
@@ -73,6 +75,9 @@ def _find_mode(
             return u, curvature, total(slope)
         if not decrement < math.inf:
             break
+        bend = 0.5 * step * sd**3 * total(third) / curvature
+        if abs(bend) < _SLIGHT_BEND:  # Halley's step, which cubes the distance
+            step /= 1 - bend
         best, length, u = height, 1.0, u + step
     return math.nan, math.nan, math.nan
 
