@@ -69,7 +69,7 @@ def _jacobian(problem: Problem, solution: Solution) -> Floats:
 def _own(problem: Problem, solution: Solution, refine: bool) -> Accuracy:
     """What the sampler's own replicates, or its own finer rule, show."""
     assessment, jacobian = solution.assessment, _jacobian(problem, solution)
-    value = refine_value(problem, solution) if refine else assessment
+    value = refine_value(solution.assessor, assessment) if refine else assessment
     # The exact likelihood is lower here than at its own maximum.
     descent = assessment.miss @ solution.optimum.information @ assessment.miss / 2
     return Accuracy(

@@ -6,6 +6,7 @@ from typing import Any
 
 import numpy as np
 
+from msltool.constants import Z_95
 from msltool.errors import Notice
 from msltool.models.base import Model
 from msltool.results.result import (
@@ -19,8 +20,6 @@ from msltool.results.result import (
 from msltool.simulators.sampler import Method, Sampler
 from msltool.types import Bools, Floats
 from msltool.version import __version__
-
-_Z_95 = 1.959963984540054
 
 
 @dataclass(frozen=True)
@@ -116,7 +115,7 @@ def _parameter(model: Model[Any], found: Findings, k: int) -> Parameter:
         std_error = blank * np.sqrt(found.covariance[k, k])
         z, simulation_error = estimate / std_error, blank * np.sqrt(found.mean_square[k, k])
     low, high = np.clip(
-        estimate + _Z_95 * std_error * np.array([-1, 1]), *model.parameters.limits(name)
+        estimate + Z_95 * std_error * np.array([-1, 1]), *model.parameters.limits(name)
     )
     return Parameter(
         name=name,

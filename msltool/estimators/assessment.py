@@ -59,6 +59,18 @@ def finer_nodes(method: Method, nodes: int) -> int:
     return 2 * nodes + 1 if method.dimensions <= 1 else nodes + max(2, nodes // 2)
 
 
+def coarser_nodes(nodes: int) -> int:
+    return max(1, 2 * nodes // 3)
+
+
+def checking_rule(sampler: Sampler, method: Method) -> Sampler:
+    """A finer rule, to show this one's error; at the limit a coarser, which overstates it."""
+    nodes = sampler.nodes or 1
+    finer = min(finer_nodes(method, nodes), method.max_nodes)
+    enough = finer >= nodes + max(2, nodes // 4)
+    return with_nodes(sampler, method, finer if enough else coarser_nodes(nodes))
+
+
 class Assessor:
     """Measures any sampler's error at one optimum, by the standard errors there."""
 
@@ -106,11 +118,7 @@ class Assessor:
         return self._inverse @ score[self.optimum.active]
 
     def _of_nodes(self, exact: Assessment, method: Method) -> Assessment:
-        sampler, nodes = exact.sampler, exact.sampler.nodes or 1
-        other = min(finer_nodes(method, nodes), method.max_nodes)
-        if other < nodes + max(2, nodes // 4):  # at the limit, a coarser rule overstates the error
-            other = max(1, 2 * nodes // 3)
-        own, finer = self.point(sampler), self.point(with_nodes(sampler, method, other))
+        own, finer = self.point(exact.sampler), self.point(checking_rule(exact.sampler, method))
         bias = self.shift(own.gradient - finer.gradient)
         # The finer rule's own error has no known direction, so it is spread over all of them.
         spread = np.linalg.inv(self._yardstick) * np.linalg.norm(self._yardstick @ bias)
@@ -123,7 +131,11 @@ class Assessor:
         own = sampler == self.optimum.sampler
         with np.errstate(all="ignore"):  # a replicate that fails is reported as degenerate
             pooled = pool(self.problem, [self.optimum.point] * own + points)
-        active = self.optimum.active
+        return self.of_pooled(sampler, pooled)
+
+    def of_pooled(self, sampler: Sampler, pooled: Pooled) -> Assessment:
+        """What replicates that were evaluated at this optimum say."""
+        active, own = self.optimum.active, sampler == self.optimum.sampler
         variance = self._inverse @ pooled.variance[np.ix_(active, active)] @ self._inverse
         bias, miss = self.shift(pooled.bias), -self.shift(pooled.score)
         found = Assessment(

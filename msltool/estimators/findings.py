@@ -11,8 +11,8 @@ from msltool.estimators.covariance import covariance_type, independent_pieces, s
 from msltool.estimators.curvature import whitener
 from msltool.estimators.msl import Solution
 from msltool.estimators.objective import Problem
-from msltool.estimators.options import is_sized, unused_settings
-from msltool.estimators.refinement import STD_ERROR_TOLERANCE, refine_information
+from msltool.estimators.options import unused_settings
+from msltool.estimators.refinement import STD_ERROR_TOLERANCE
 from msltool.models.parameters import Edge
 from msltool.results.result import LogLikelihood, Optimisation, Rung, Simulation
 from msltool.types import Floats
@@ -25,12 +25,9 @@ def findings_of(problem: Problem, solution: Solution) -> Findings:
     """Of a maximum of the simulated likelihood."""
     optimum, pooled = solution.optimum, solution.assessment.pooled
     accuracy = accuracy_of(problem, solution)
-    information, std_error_error, scores = optimum.information, None, optimum.point.scores
-    if pooled and optimum.active.any() and solution.sound and not pooled.degenerate:
-        scores = pooled.scores
-        if not is_sized(problem.model.spec.simulation, problem.method(optimum.sampler)):
-            information, std_error_error = refine_information(problem, solution)
-    covariance = sampling_covariance(problem, information, scores[:, optimum.active])
+    scores = pooled.scores if pooled and solution.replicated else optimum.point.scores
+    std_error_error = solution.std_error_error
+    covariance = sampling_covariance(problem, optimum.information, scores[:, optimum.active])
     notices = [*_search_notices(problem, solution), *_std_error_notices(std_error_error)]
     maximised = optimum.point.value / problem.scale
     return reported(problem, solution, accuracy, covariance, std_error_error, notices, maximised)

@@ -2,7 +2,7 @@
 
 import time
 from collections.abc import Callable
-from dataclasses import asdict, dataclass
+from dataclasses import asdict, dataclass, replace
 
 import numpy as np
 
@@ -13,6 +13,7 @@ from msltool.estimators.identification import Identification, identify
 from msltool.estimators.objective import Point, Problem
 from msltool.estimators.options import allowed_methods, is_sized
 from msltool.estimators.planning import choose_plan, confirmed, is_enough, next_sampler
+from msltool.estimators.refinement import refine_information
 from msltool.estimators.starts import rough_fit
 from msltool.results.checkpoint import Checkpoint
 from msltool.simulators.sampler import Sampler
@@ -31,6 +32,7 @@ class Solution:
     ladder: tuple[Assessment, ...]  # the last is the optimum's own
     start_values: tuple[float, ...] = ()
     seconds: float = 0.0  # spent optimising
+    std_error_error: float | None = None  # relative, where it was measured
 
     @property
     def assessment(self) -> Assessment:
@@ -40,6 +42,12 @@ class Solution:
     def sound(self) -> bool:
         return self.optimum.converged and not self.identification.lost.any()
 
+    @property
+    def replicated(self) -> bool:
+        """Whether independent draws have measured its error, and can be believed."""
+        pooled = self.assessment.pooled
+        return bool(pooled and self.optimum.active.any() and self.sound and not pooled.degenerate)
+
 
 def solve(
     problem: Problem,
@@ -47,10 +55,12 @@ def solve(
     near: Optimum | None = None,
     checkpoint: Checkpoint | None = None,
     ascend: Callable[..., Optimum] = climb,
+    std_errors: bool = False,
 ) -> Solution:
     """The fit under `settings` (the spec's by default), from the spec's starts or from `near`.
 
-    `ascend` is called as `climb` is, once for each number of points.
+    `ascend` is called as `climb` is, once for each number of points. With `std_errors`, the
+    information too is brought within its tolerance.
     """
     settings = settings or problem.model.spec.simulation
     began = time.perf_counter()
@@ -99,10 +109,37 @@ def solve(
         doubts += not solution.sound
         if is_sized(settings, method) or doubts >= _DOUBTFUL_RUNGS:
             return solution
-        if solution.sound and is_enough(ladder[-1], settings.tolerance):
-            return solution
-        limit = settings.max_draws if solution.sound else min(settings.max_draws, 4 * sampler.draws)
-        larger = next_sampler(ladder, method, settings.model_copy(update={"max_draws": limit}))
+        larger = _next_rung(solution, settings)
+        if larger is None and std_errors and solution.replicated:
+            solution = _with_settled_information(solution)
+            start, ladder[-1] = solution.optimum, solution.assessment
+            larger = _next_rung(solution, settings)
         if larger is None:
             return solution
         sampler = larger
+
+
+def _next_rung(solution: Solution, settings: SimulationSpec) -> Sampler | None:
+    """None where the tolerance is met, or the limits allow no more points."""
+    sampler, most = solution.optimum.sampler, settings.max_draws
+    if solution.sound and is_enough(solution.assessment, settings.tolerance):
+        return None
+    limit = most if solution.sound else min(most, 4 * sampler.draws)
+    method = solution.assessor.problem.method(sampler)
+    return next_sampler(
+        list(solution.ladder), method, settings.model_copy(update={"max_draws": limit})
+    )
+
+
+def _with_settled_information(solution: Solution) -> Solution:
+    """The error follows the information: a spike in the fit's own would hide most of it."""
+    optimum, pooled = solution.optimum, solution.assessment.pooled
+    information, error = refine_information(solution.assessor, solution.assessment)
+    if pooled is None or information is optimum.information:
+        return replace(solution, std_error_error=error)
+    optimum = replace(optimum, information=information, measured_at=None)
+    assessor = Assessor(solution.assessor.problem, optimum)
+    ladder = (*solution.ladder[:-1], assessor.of_pooled(optimum.sampler, pooled))
+    return replace(
+        solution, optimum=optimum, assessor=assessor, ladder=ladder, std_error_error=error
+    )

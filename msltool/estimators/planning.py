@@ -13,7 +13,7 @@ from msltool.estimators.objective import Problem
 from msltool.estimators.options import is_sized, nodes_within, samplers, stated_nodes, with_draws
 from msltool.estimators.replicates import replicate_count
 from msltool.kernels.lanes import WIDTH
-from msltool.simulators.sampler import Method, Sampler
+from msltool.simulators.sampler import FirstReplicate, Method, Sampler
 from msltool.spec.schema import SimulationSpec
 
 VALUE_TOLERANCE = 0.25  # of the log-likelihood
@@ -21,9 +21,9 @@ LEAST_DRAWS = 32  # fewer say little about a sampler's tails, and save nothing
 _MARGIN = 0.8  # aim a little under the tolerance: a second attempt costs more than that
 _NODES_MARGIN = 0.2  # more nodes gain digits for little
 _LONGEST_LEAP = 32  # beyond this factor, measure again before trusting the rate
-_PILOT_REPLICATES = 1000  # numbered apart from those that will judge the winner
 _FEW_DRAWS = 128  # where these will do, another pilot costs more than it can save
 _WORTH_MATCHING = 256  # draws; where fewer will do, matching moments costs more than it saves
+_UNSEEN_TAILS = 4  # where mass can lie far from the mode, a short pilot misses the largest weights
 _MISSED = 0.1  # in log-likelihood: a smaller shortfall may be the bias of a short pilot
 _REPLICATION_COST = 1.5  # draws also pay for their replicates
 
@@ -136,7 +136,7 @@ def confirmed(plan: Plan, assess: Assessor, settings: SimulationSpec) -> Plan:
     if half.draws < 2 * plan.ladder[-1].sampler.draws:
         return plan
     progress.step(f"Trying {half.draws} points a unit")
-    ladder = [*plan.ladder, assess(half, _pilot_count(assess.problem), _PILOT_REPLICATES)]
+    ladder = [*plan.ladder, assess(half, _pilot_count(assess.problem), FirstReplicate.PILOT)]
     if is_enough(ladder[-1], _MARGIN * settings.tolerance):
         return replace(plan, sampler=half)
     return Plan(next_sampler(ladder, method, settings) or plan.sampler, plan.cost, tuple(ladder))
@@ -200,13 +200,16 @@ def _pilots(
 ) -> list[tuple[Assessment, float]]:
     """A short trial of each candidate, and the draws that it would need; until `few` will do."""
     found: list[tuple[Assessment, float]] = []
+    matchable = any(candidate.proposal == "moments" for candidate in candidates)
     for candidate in candidates:
         good = _WORTH_MATCHING if candidate.proposal == "moments" else few
         if method.one_mode and any(needed <= good for _, needed in found):
             continue
         progress.step(f"Trying the {method.name} sampler")
-        pilot = assess(candidate, _pilot_count(assess.problem), _PILOT_REPLICATES)
+        pilot = assess(candidate, _pilot_count(assess.problem), FirstReplicate.PILOT)
         needed = draws_needed([pilot], method, _MARGIN * tolerance)
+        if candidate.proposal == "mode" and matchable and not method.one_mode:
+            needed *= _UNSEEN_TAILS
         found.append((pilot, max(needed, 4 * candidate.draws) * 4 if pilot.degenerate else needed))
     # A proposal that misses mass looks steady; only its lower likelihood gives it away.
     floor = np.fmax.reduce([pilot.value - 3 * pilot.value_error for pilot, _ in found])

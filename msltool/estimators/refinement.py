@@ -5,57 +5,55 @@ from dataclasses import replace
 import numpy as np
 
 from msltool import progress
-from msltool.estimators.assessment import Assessment
+from msltool.estimators.assessment import Assessment, Assessor
 from msltool.estimators.curvature import observed_information, score_change, whitener
-from msltool.estimators.msl import Solution
-from msltool.estimators.objective import Problem
 from msltool.estimators.options import with_draws
 from msltool.estimators.planning import VALUE_TOLERANCE, power_of_two
+from msltool.simulators.sampler import FirstReplicate
 from msltool.types import Floats
 
 STD_ERROR_TOLERANCE = 0.025
 _VALUE_AIM = 0.7 * VALUE_TOLERANCE
 _SPARE_WORK = 2e9  # observations times draws, some ten seconds, that any fit may spend on each
-_FIRST_REPLICATE = 2000
 
 
-def _most_draws(problem: Problem, solution: Solution, evaluations: int) -> int:
-    own = solution.optimum.sampler.draws
+def _most_draws(assessor: Assessor, evaluations: int) -> int:
+    problem, own = assessor.problem, assessor.optimum.sampler.draws
     affordable = _SPARE_WORK / (evaluations * problem.model.n_observations)
     return int(min(max(affordable, 2 * own), max(problem.model.spec.simulation.max_draws, own)))
 
 
-def refine_value(problem: Problem, solution: Solution) -> Assessment:
+def refine_value(assessor: Assessor, assessment: Assessment) -> Assessment:
     """An assessment whose log-likelihood is within its tolerance, if that can be afforded."""
-    best = solution.assessment
+    problem, best = assessor.problem, assessment
     while best.pooled is not None and best.value_error > _VALUE_AIM:
         sampler = best.sampler
         wanted = power_of_two(sampler.draws * min((best.value_error / _VALUE_AIM) ** 2, 64))
-        most = power_of_two(_most_draws(problem, solution, best.pooled.count) + 1) // 2
+        most = power_of_two(_most_draws(assessor, best.pooled.count) + 1) // 2
         larger = with_draws(sampler, problem.method(sampler), min(wanted, most))
         if larger.draws <= sampler.draws:
             break
         progress.step(f"Evaluating the log-likelihood on {larger.draws} draws")
-        best = solution.assessor(larger, first=_FIRST_REPLICATE)
+        best = assessor(larger, first=FirstReplicate.REFINEMENT)
     return best
 
 
-def refine_information(problem: Problem, solution: Solution) -> tuple[Floats, float]:
+def refine_information(assessor: Assessor, assessment: Assessment) -> tuple[Floats, float]:
     """The information, and the relative error that simulation leaves in a standard error.
 
     Independent draws repeat it along the axis where the estimates are noisiest, and along a mix
     of all axes. Where they disagree it is computed again on more draws.
     """
-    optimum, assessment = solution.optimum, solution.assessment
+    problem, optimum = assessor.problem, assessor.optimum
     information, active, sampler = optimum.information, optimum.active, optimum.sampler
-    most = _most_draws(problem, solution, len(information) + 4)
+    most = _most_draws(assessor, len(information) + 4)
     while True:
         axes = whitener(information)
         inverse = np.linalg.inv(axes)
         noisiest = np.linalg.eigh(inverse @ assessment.mean_square @ inverse.T)[1][:, -1]
         probes = [noisiest, np.full(len(axes), len(axes) ** -0.5)]
         other = problem.objective(
-            replace(sampler, replicate=_FIRST_REPLICATE - 1), optimum.internal
+            replace(sampler, replicate=FirstReplicate.REFINEMENT - 1), optimum.internal
         )
         point = other(optimum.internal)
         gaps = [

@@ -5,6 +5,7 @@ from collections.abc import Sequence
 
 import numpy as np
 
+from msltool.constants import COMPLEX_STEP
 from msltool.errors import UserError, did_you_mean
 from msltool.models.parameters import ParameterMap
 from msltool.spec.expressions import (
@@ -18,7 +19,6 @@ from msltool.spec.expressions import (
 from msltool.spec.interpreter import evaluate
 from msltool.types import Floats
 
-_COMPLEX_STEP = 1e-30  # exact to rounding, as nothing is subtracted
 _DEPENDENT = 1e-7  # the sine of the angle between an equation's slope and those before it
 _LIKE_A_PARAMETER = rf"{NAME}\[[^\[\]`]*\]|(?:sd|cor|spread|rho)\([^()`]*\)"
 
@@ -45,11 +45,11 @@ class Equations:
     def at(self, reported: Floats) -> tuple[Floats, Floats]:
         """The differences, and their (equations, names) slopes in the free parameters."""
         names = self._parameters.names
-        nudged = reported[:, None] + 1j * _COMPLEX_STEP * np.diag(self._parameters.free)
+        nudged = reported[:, None] + 1j * COMPLEX_STEP * np.diag(self._parameters.free)
         real, complex_ = (dict(zip(names, x, strict=True)) for x in (reported, nudged))
         values = np.array([evaluate(side, real) for side in self._sides], dtype=float)
         slopes = [np.imag(evaluate(side, complex_)) + np.zeros(len(names)) for side in self._sides]
-        return values, np.array(slopes) / _COMPLEX_STEP
+        return values, np.array(slopes) / COMPLEX_STEP
 
     def require_independent(self, slopes: Floats) -> None:
         """`slopes` has a row for each equation, on a scale where the columns compare."""

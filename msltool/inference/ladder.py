@@ -14,14 +14,13 @@ from msltool.estimators.planning import choose_plan, draws_needed, power_of_two
 from msltool.estimators.replicates import replicate_count
 from msltool.inference.samplers import automatic, coarser, next_rung
 from msltool.results.draws import RankedSampler
-from msltool.simulators.sampler import Sampler
+from msltool.simulators.sampler import FirstReplicate, Sampler
 from msltool.spec.schema import SimulationSpec
 
 _MARGIN = 0.9  # the error is itself measured, to about a tenth
 _NODES_MARGIN = 0.5  # a rule's error is not monotone in its nodes, and more cost little
 _POOLED_DRAWS = 1024  # few draws get more replicates, which then show their bias and tails
 _MOST_REPLICATES = 64
-_FIRST_REPLICATE = 4000  # numbered apart from those that judged the fit
 _HOPELESS = 16  # times the cost of the recommended sampler; beyond it a rival is extrapolated
 _RIVAL_START = 64  # draws
 
@@ -37,8 +36,8 @@ class Ladder:
             count = min(_POOLED_DRAWS // sampler.draws, _MOST_REPLICATES)
             count = max(count, replicate_count(self.problem))
             # A replicate's number keeps the fit's own luck out of it.
-            other = replace(sampler, replicate=_FIRST_REPLICATE - 1)
-            found = self.assessor(other, count, _FIRST_REPLICATE)
+            other = replace(sampler, replicate=FirstReplicate.LADDER - 1)
+            found = self.assessor(other, count, FirstReplicate.LADDER)
             self._known[sampler] = replace(found, sampler=sampler)
         return self._known[sampler]
 

@@ -5,15 +5,13 @@ from typing import Any
 
 import numpy as np
 
-from msltool.estimators.assessment import Assessment, finer_nodes, with_nodes
+from msltool.estimators.assessment import Assessment, coarser_nodes, finer_nodes, with_nodes
 from msltool.estimators.objective import Problem
 from msltool.estimators.options import allowed_methods, nodes_within, with_draws
 from msltool.estimators.planning import next_sampler, power_of_two
 from msltool.models.base import Model
-from msltool.simulators.sampler import Sampler
+from msltool.simulators.sampler import FirstReplicate, Sampler
 from msltool.spec.schema import SimulationSpec
-
-_FIRST_REPLICATE = 3000  # numbered apart from those that judged the fit
 
 
 def automatic(settings: SimulationSpec) -> SimulationSpec:
@@ -45,7 +43,7 @@ def coarser(problem: Problem, sampler: Sampler) -> Sampler:
     """Two thirds of the nodes, or half the draws, as far as there can be fewer."""
     method = problem.method(sampler)
     if sampler.nodes is not None:
-        return with_nodes(sampler, method, max(2 * sampler.nodes // 3, 1))
+        return with_nodes(sampler, method, coarser_nodes(sampler.nodes))
     return with_draws(sampler, method, sampler.draws // 2)
 
 
@@ -60,5 +58,5 @@ def next_rung(problem: Problem, found: Assessment, settings: SimulationSpec) -> 
 def replicas(problem: Problem, sampler: Sampler, count: int) -> list[Sampler]:
     """Samplers whose disagreement shows the error: independent draws, or a rule and a coarser."""
     if problem.method(sampler).rule == "draws":
-        return [replace(sampler, replicate=_FIRST_REPLICATE + k) for k in range(count)]
+        return [replace(sampler, replicate=FirstReplicate.TEST + k) for k in range(count)]
     return [sampler] if sampler.nodes is None else [sampler, coarser(problem, sampler)]

@@ -14,11 +14,10 @@ from typing import Self
 
 import numpy as np
 
+from msltool.constants import COMPLEX_STEP
 from msltool.errors import did_you_mean
 from msltool.spec.schema import Spec
 from msltool.types import Array, Bools, Floats
-
-_COMPLEX_STEP = 1e-30  # exact to rounding, as nothing is subtracted
 
 
 @dataclass(frozen=True)
@@ -100,16 +99,20 @@ class ParameterMap:
         """With the spec's `fix` applied, after checking its `fix` and `start`."""
         if twice := [name for name in self.names if self.names.count(name) > 1]:
             raise spec.error("formula", f'two parameters are named "{twice[0]}". Rename a column.')
-        for key, values in (("fix", spec.fix), ("start", spec.start)):
-            for name, value in values.items():
-                if name not in self.names:
-                    hint = did_you_mean(name, self.names)
-                    raise spec.error(f"{key}.{name}", f"no such parameter. {hint}")
-                low, high = self.limits(name)
-                if not low <= value <= high:
-                    remedy = f"Give a value from {low:g} to {high:g}."
-                    raise spec.error(f"{key}.{name}", f"{value:g} is out of range. {remedy}")
+        self.check_values(spec, "fix", spec.fix)
+        self.check_values(spec, "start", spec.start)
         return self.fixing(spec.fix)
+
+    def check_values(self, spec: Spec, key: str, values: Mapping[str, float]) -> None:
+        """Refuse an unknown name, or a value out of its range, under this key of the spec."""
+        for name, value in values.items():
+            if name not in self.names:
+                hint = did_you_mean(name, self.names)
+                raise spec.error(f"{key}.{name}", f"no such parameter. {hint}")
+            low, high = self.limits(name)
+            if not low <= value <= high:
+                remedy = f"Give a value from {low:g} to {high:g}."
+                raise spec.error(f"{key}.{name}", f"{value:g} is out of range. {remedy}")
 
     def fixing(self, values: Mapping[str, float]) -> "ParameterMap":
         """A map with these reported values held too. Its internal scale may be another."""
@@ -174,10 +177,10 @@ class ParameterMap:
         jacobian = np.zeros((rows[-1].stop, len(self.names)))
         for block, part, slots in zip(self.blocks, rows, self._slots, strict=True):
             if len(block.fixed) < len(block.names):
-                nudged = internal[slots] + 1j * _COMPLEX_STEP * np.eye(len(block.names))
+                nudged = internal[slots] + 1j * COMPLEX_STEP * np.eye(len(block.names))
                 with np.errstate(all="ignore"):
                     values = getattr(block, scale)(block.settle(nudged))
-                jacobian[part, slots] = values.imag.T / _COMPLEX_STEP
+                jacobian[part, slots] = values.imag.T / COMPLEX_STEP
         return jacobian
 
 

@@ -13,7 +13,7 @@ import numpy as np
 from msltool.kernels.blend import blend_points
 from msltool.kernels.lanes import WIDTH
 from msltool.simulators.rules import Points, Rule
-from msltool.simulators.sampler import Sampler
+from msltool.simulators.sampler import FirstReplicate, Sampler
 from msltool.types import Floats
 
 # Of the points: the matched normal, the same twice as wide, the prior (which bounds the weights),
@@ -23,7 +23,6 @@ _MODE_DISPERSION = 1.2
 _FIRST_GUESS = 1.5  # posteriors are wider than their curvature says
 _ROUNDS = 3
 _DRAWS_PER_DIMENSION = 64
-_REPLICATE = 500  # numbered apart from the fit's draws and from those that judge it
 
 
 @dataclass(frozen=True)
@@ -89,7 +88,9 @@ def match_moments(
     matched = Normals.standard(units, q).widened(_FIRST_GUESS)
     draws = 1 << (_DRAWS_PER_DIMENSION * max(q, 8) - 1).bit_length()
     for turn in range(_ROUNDS):
-        sampler = Sampler("tilted", draws, dispersion=1.1, seed=seed, replicate=_REPLICATE + turn)
+        sampler = Sampler(
+            "tilted", draws, dispersion=1.1, seed=seed, replicate=FirstReplicate.MATCHING + turn
+        )
         mean, upper, effective = measure(sampler, matched)
         failed = ~np.isfinite(upper.sum(axis=(1, 2)) + effective)
         mean[failed], upper[failed], effective[failed] = 0, 0, 0

@@ -4,6 +4,20 @@ from dataclasses import dataclass
 from typing import Literal
 
 
+class FirstReplicate:
+    """Each use numbers its replicates apart, so that none judges a choice that it has made.
+
+    The fit's own is 0, and those that measure its error follow from 1.
+    """
+
+    MATCHING = 500
+    PILOT = 1000
+    REFINEMENT = 2000
+    TEST = 3000
+    LADDER = 4000
+    ROUNDS = 5000
+
+
 @dataclass(frozen=True)
 class Sampler:
     """Everything that fixes the points of an integral; no `auto` is left in it."""

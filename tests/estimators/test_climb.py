@@ -42,3 +42,10 @@ def test_information_is_measured_again_after_any_change(optimum, change):
         start,
     )
     np.testing.assert_allclose(np.diag(again.information), np.diag(optimum.information), rtol=0.01)
+
+
+def test_a_search_that_is_at_its_top_evaluates_nothing_more(optimum):
+    problem = optimum.objective.problem
+    before = problem.evaluations
+    climb(problem, NODES, replace(optimum, measured_at=optimum.internal))
+    assert problem.evaluations == before

@@ -10,20 +10,19 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from msltool import progress
-from msltool.estimators.assessment import finer_nodes, with_nodes
+from msltool.estimators.assessment import checking_rule, finer_nodes, with_nodes
 from msltool.estimators.bayes.target import State, Target
 from msltool.estimators.options import is_sized, nodes_within, with_draws
 from msltool.estimators.planning import power_of_two
 from msltool.estimators.replicates import pool
 from msltool.results.result import Rung
-from msltool.simulators.sampler import Sampler
+from msltool.simulators.sampler import FirstReplicate, Sampler
 from msltool.types import Floats
 
 SHARE = 0.7  # of the tolerance: half its square, which makes points times iterations least
 _MOST_SHARE = 0.9  # up to which longer chains make up for points that cannot be raised
 _PLACES = 16
 _REPLICATES = 4  # at each place
-_FIRST_REPLICATE = 2000  # clear of those that chose the sampler
 _FINER_RULE_ERROR = 1.25  # the finer rule is taken to keep a quarter of the error
 _RATE = 0.7  # at which the error of Sobol points falls, roughly
 _LONGEST_LEAP = 16
@@ -101,14 +100,10 @@ def _score_error(target: Target, internal: Floats, place: int) -> Floats:
     """The mean square of the score's error at one point."""
     problem, sampler = target.problem, target.sampler
     if sampler.nodes is not None:
-        method = problem.method(sampler)
-        other = min(finer_nodes(method, sampler.nodes), method.max_nodes)
-        if other < sampler.nodes + 2:  # at the limit, a coarser rule overstates the error
-            other = max(1, 2 * sampler.nodes // 3)
-        rules = sampler, with_nodes(sampler, method, other)
+        rules = sampler, checking_rule(sampler, problem.method(sampler))
         own, finer = (problem.objective(rule, target.anchor)(internal).gradient for rule in rules)
         return _FINER_RULE_ERROR**2 * np.outer(own - finer, own - finer)
-    numbers = _FIRST_REPLICATE + _REPLICATES * place + np.arange(_REPLICATES)
+    numbers = FirstReplicate.REFINEMENT + _REPLICATES * place + np.arange(_REPLICATES)
     replicates = (replace(sampler, replicate=int(number)) for number in numbers)
     with np.errstate(all="ignore"):
         pooled = pool(problem, [problem.objective(r, target.anchor)(internal) for r in replicates])

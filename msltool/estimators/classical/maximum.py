@@ -36,4 +36,5 @@ def validate_search(model: Model[Any]) -> None:
 
 def estimate(model: Model[Any], checkpoint: Checkpoint | None) -> Result:
     problem = Problem(model)
-    return assemble(model, findings_of(problem, solve(problem, checkpoint=checkpoint)))
+    solution = solve(problem, checkpoint=checkpoint, std_errors=True)
+    return assemble(model, findings_of(problem, solution))

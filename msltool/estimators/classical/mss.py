@@ -24,7 +24,7 @@ from msltool.results.checkpoint import Checkpoint
 from msltool.results.result import Result
 from msltool.simulators.rectangles.base import Simulator
 from msltool.simulators.rectangles.conditioning import Ghk
-from msltool.simulators.sampler import EXACT, Method, Sampler
+from msltool.simulators.sampler import EXACT, FirstReplicate, Method, Sampler
 from msltool.types import Floats
 
 FIRST_ROUNDS = 2  # one over the variables and one over the whitened normals
@@ -32,7 +32,7 @@ MOST_ROUNDS = 512
 _LONGER = 4  # times the rounds: the chain that a bias is measured against
 _BIAS_SHARE = 0.5  # of the tolerance, which leaves 87% of it for the noise
 _BIAS_DRAWS = 512  # at least, however few the fit has
-_BIAS_REPLICATES = (5000, 5001)
+_BIAS_REPLICATES = (FirstReplicate.ROUNDS, FirstReplicate.ROUNDS + 1)
 _CLEAR = 3  # times the noise's mean square: a measured bias beyond it is real
 _INFORMATION_DRAWS = 256
 _SINGULAR = 1e-8  # the least eigenvalue of a covariance, as a share of its largest

@@ -12,6 +12,7 @@ from itertools import product
 
 import numpy as np
 
+from msltool.constants import COMPLEX_STEP
 from msltool.data.runs import owners
 from msltool.estimators.classical.moments import Expansion, Moments, part_keys
 from msltool.models.random_effects.model import RandomEffects
@@ -26,7 +27,6 @@ from msltool.types import Array, Floats, Ints
 Order = tuple[int, int]  # of the falling factorials of the two rows
 _LAGS = (1, 2, 3, *(2**power for power in range(2, 31)))  # distant rows part the outer effects
 _NUDGE = 1e-3  # in eta: second differences are then right to 1e-7
-_COMPLEX_STEP = 1e-30
 _RIDGE = 1e-9  # of each variance: large counts make a pair's moments nearly collinear
 _POINT_WORK = 100  # nanoseconds
 
@@ -67,10 +67,10 @@ class Pairs(Moments):
         powers = self._powers(sampler, orders, slopes=True)(normals)
         found = self._factors(natural, orders)[..., None] * powers
         means, by_normals = found[:, :count, 0], found[:, :count, 1:]
-        nudged = natural + 1j * _COMPLEX_STEP * np.eye(len(natural))
+        nudged = natural + 1j * COMPLEX_STEP * np.eye(len(natural))
         slopes = by_normals @ np.array([self._normals(each).imag for each in nudged]).T
         by_factors = np.stack([self._factors(each, self._orders).imag for each in nudged], axis=2)
-        slopes = (slopes + by_factors * powers[:, :count, :1]) / _COMPLEX_STEP
+        slopes = (slopes + by_factors * powers[:, :count, :1]) / COMPLEX_STEP
         covariance = self._squares(dict(zip(orders, found[..., 0].T, strict=True)))
         covariance -= means[:, :, None] * means[:, None]
         sizes = np.sqrt(np.maximum(np.diagonal(covariance, axis1=1, axis2=2), 0))[..., None]

@@ -17,10 +17,9 @@ from msltool.estimators.options import is_sized, samplers
 from msltool.estimators.planning import LEAST_DRAWS, is_enough, next_sampler
 from msltool.estimators.replicates import replicate_count
 from msltool.estimators.starts import rough_fit
-from msltool.simulators.sampler import Method, Sampler
+from msltool.simulators.sampler import FirstReplicate, Method, Sampler
 
 _SAFE = 0.5  # standard errors of noise, within which a root is near the rough fit
-_PILOT = 1000  # replicates are numbered apart from those that will judge the root
 _LEAST_REPLICATES = 4
 _SOLVED = 0.02  # standard errors, as for a maximum
 _JUMPS = 0.5  # of the noise in equations that jump: what may be left of them at a root
@@ -118,8 +117,8 @@ class Scheme(ABC):
         sampler = self.sampler(min(LEAST_DRAWS, settings.max_draws))
         while True:
             progress.step(f"Trying {sampler.draws} draws a unit")
-            at = self.opening(replace(sampler, replicate=_PILOT), self.rough)
-            pilot = self.assess(at, sampler, _PILOT + 1)
+            at = self.opening(replace(sampler, replicate=FirstReplicate.PILOT), self.rough)
+            pilot = self.assess(at, sampler, FirstReplicate.PILOT + 1)
             if self.adjust():
                 continue
             larger = next_sampler([*ladder, pilot], self.method, settings)

@@ -31,7 +31,8 @@ _JUMP = 0.05  # in log-likelihood: what a step may lose to a sampler's small jum
 def estimate(model: Model[Any], checkpoint: Checkpoint | None) -> Result:
     problem, settings, steps = Problem(model), model.spec.simulation, _Steps()
     tighter = settings.model_copy(update={"tolerance": _TIGHTER * settings.tolerance})
-    found = findings_of(problem, solve(problem, tighter, checkpoint=checkpoint, ascend=steps))
+    solution = solve(problem, tighter, checkpoint=checkpoint, ascend=steps, std_errors=True)
+    found = findings_of(problem, solution)
     notices = (*found.notices, *steps.notices())
     return assemble(model, replace(found, notices=notices, statistics=steps.statistics()))
 

@@ -12,7 +12,6 @@ from msltool.data.arrays import ChoiceData, EquationData, Prepared
 from msltool.data.export import Rewritten, reading_settings, with_outcome
 from msltool.data.load import prepare, read_table
 from msltool.data.table import Table
-from msltool.errors import did_you_mean
 from msltool.experiments.samples.generated import generated_rows
 from msltool.experiments.seeds import stream
 from msltool.models.base import Model
@@ -126,15 +125,8 @@ def regressors(spec: Spec, table: Table) -> Prepared:
 
 def stated_values(spec: Spec, model: Model[Any]) -> dict[str, float]:
     """The spec's `generate.values`, checked against the model's parameters."""
-    parameters, values = model.parameters, spec.generate.values if spec.generate else {}
-    for name, value in values.items():
-        key = f"generate.values.{name}"
-        if name not in parameters.names:
-            raise spec.error(key, f"no such parameter. {did_you_mean(name, parameters.names)}")
-        low, high = parameters.limits(name)
-        if not low <= value <= high:
-            message = f"{value:g} is out of range. Give a value from {low:g} to {high:g}."
-            raise spec.error(key, message)
+    values = spec.generate.values if spec.generate else {}
+    model.parameters.check_values(spec, "generate.values", values)
     return dict(values)
 
 

@@ -19,8 +19,7 @@ from msltool.models.predictors.base import Predict, Predictor
 from msltool.models.predictors.placement import Neighbours, fitted_levels
 from msltool.models.predictors.points import Draws, widening
 from msltool.models.random_effects.model import RandomEffects
-from msltool.models.random_effects.predictor import Predictor as LinearPredictor
-from msltool.models.random_effects.predictor import Values
+from msltool.models.random_effects.predictor import LinearPredictor, Values
 from msltool.simulators.latent.integrand import padded
 from msltool.simulators.sampler import Sampler
 from msltool.types import Bools, Floats, Ints

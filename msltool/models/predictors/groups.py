@@ -11,7 +11,7 @@ from msltool.models.predictors.placement import Neighbours
 from msltool.models.predictors.points import Draws
 from msltool.models.random_effects.family import Binomial
 from msltool.models.random_effects.model import RandomEffects
-from msltool.models.random_effects.predictor import Predictor as LinearPredictor
+from msltool.models.random_effects.predictor import LinearPredictor
 from msltool.threads import run_tasks
 from msltool.types import Floats, Ints
 

@@ -6,7 +6,7 @@ import numpy as np
 
 from msltool.data.arrays import GroupedData
 from msltool.models.random_effects.family import Binomial, Family
-from msltool.models.random_effects.predictor import Predictor
+from msltool.models.random_effects.predictor import LinearPredictor
 from msltool.models.random_effects.series import Autoregressive, Walk
 from msltool.models.random_effects.terms import Grouped, Term
 from msltool.simulators.latent.ordering import is_nested
@@ -17,7 +17,7 @@ _ROUNDING = 1e-13  # residuals this small beside the outcomes are the arithmetic
 
 
 def refuse_confounded(
-    spec: Spec, predictor: Predictor, family: Family, scale: float, rough_eta: Floats
+    spec: Spec, predictor: LinearPredictor, family: Family, scale: float, rough_eta: Floats
 ) -> None:
     if family.gaussian and not scale > _ROUNDING * abs(rough_eta).max():
         raise spec.error(
@@ -37,7 +37,7 @@ def _has_intercept(term: Term) -> TypeGuard[Grouped]:
     return isinstance(term, Grouped) and "Intercept" in term.names
 
 
-def _refuse_beside_walk(spec: Spec, predictor: Predictor) -> None:
+def _refuse_beside_walk(spec: Spec, predictor: LinearPredictor) -> None:
     walks = [term for term in predictor.terms if isinstance(term, Walk)]
     if len(walks) > 1:
         raise spec.error(

@@ -13,7 +13,7 @@ import numpy as np
 from msltool.kernels.latent import single
 from msltool.kernels.latent.arrays import EXTRA_VALUE, SLOPE, VALUE
 from msltool.kernels.latent.chain import Smoothed
-from msltool.models.random_effects.predictor import Predictor, Values
+from msltool.models.random_effects.predictor import LinearPredictor, Values
 from msltool.models.random_effects.series import Series
 from msltool.models.random_effects.terms import Conditional, Grouped, unit_sums
 from msltool.simulators.evaluation import Evaluation
@@ -33,7 +33,7 @@ Evaluate: TypeAlias = Callable[[Values], Evaluation]
 
 
 class Integral(ABC):
-    def __init__(self, predictor: Predictor, outcomes: Outcomes) -> None:
+    def __init__(self, predictor: LinearPredictor, outcomes: Outcomes) -> None:
         self.predictor, self.outcomes = predictor, outcomes
 
     @abstractmethod
@@ -63,7 +63,7 @@ class Plain(Integral):
 class Single(Integral):
     """Quadrature over one scalar effect."""
 
-    def __init__(self, predictor: Predictor, outcomes: Outcomes, term: Grouped) -> None:
+    def __init__(self, predictor: LinearPredictor, outcomes: Outcomes, term: Grouped) -> None:
         super().__init__(predictor, outcomes)
         data, self._term = predictor.data, term
         self._effect = SingleEffect(outcomes, data.design.values, data.offset, term.design[:, 0])
@@ -96,7 +96,7 @@ class Sparse(Integral):
 
     def __init__(
         self,
-        predictor: Predictor,
+        predictor: LinearPredictor,
         outcomes: Outcomes,
         inner: Sequence[int],
         named: Dimensions,

@@ -7,6 +7,7 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
+from msltool.constants import COMPLEX_STEP
 from msltool.data.arrays import GroupedData
 from msltool.kernels.latent.family import kernels_for
 from msltool.models.base import Description, Model
@@ -14,7 +15,7 @@ from msltool.models.blocks import Coefficients
 from msltool.models.parameters import Block, ParameterMap
 from msltool.models.random_effects.family import family_of
 from msltool.models.random_effects.identification import refuse_confounded
-from msltool.models.random_effects.predictor import Predictor, Values
+from msltool.models.random_effects.predictor import LinearPredictor, Values
 from msltool.models.random_effects.series import Autoregressive, Walk
 from msltool.models.random_effects.start import Regression
 from msltool.models.random_effects.structure import Structure
@@ -27,10 +28,9 @@ from msltool.spec.schema import Spec
 from msltool.types import Floats
 
 if TYPE_CHECKING:
-    from msltool.models.predictors.base import Predictor as OutcomePredictor
+    from msltool.models.predictors.base import Predictor
 
 _START_SD = 0.8  # of all the random terms together, as a share of the family's scale
-_COMPLEX_STEP = 1e-100  # far below any extra parameter, and nothing is subtracted
 _POSTERIOR_NODES = 31  # in one dimension
 _POSTERIOR_DRAWS = 4096  # a conditional mean is then within about 2% of its sd
 _POSTERIOR_WORK = 1e8  # rows times points, about a second
@@ -46,7 +46,7 @@ class RandomEffects(Model[GroupedData]):
         rough = family.rough_eta(data.outcome, data.trials) if known else data.offset
         regression = self._regression = Regression(spec, data, rough)
         scale = family.scale(regression.residuals) if known else 1.0
-        self.predictor = Predictor(data, scale)
+        self.predictor = LinearPredictor(data, scale)
         self.terms = self.predictor.terms
         if known:
             refuse_confounded(spec, self.predictor, family, scale, rough)
@@ -126,9 +126,9 @@ class RandomEffects(Model[GroupedData]):
         """By unit: the family's constants, and their derivative in its extra parameter."""
         if self._last_constants is None or self._last_constants[0] != extra:
             data = self.data
-            by_row = self.family.constant(data.outcome, data.trials, extra + 1j * _COMPLEX_STEP)
+            by_row = self.family.constant(data.outcome, data.trials, extra + 1j * COMPLEX_STEP)
             sums = np.add.reduceat(by_row, data.unit_start[:-1])
-            self._last_constants = extra, sums.real, sums.imag / _COMPLEX_STEP
+            self._last_constants = extra, sums.real, sums.imag / COMPLEX_STEP
         return self._last_constants[1:]
 
     def conditionals(self, natural: Floats, sampler: Sampler | None = None) -> list[Conditional]:
@@ -168,7 +168,7 @@ class RandomEffects(Model[GroupedData]):
             eta += term.draw(own, rng)
         return self.family.draw(eta, self.data.trials, values.extra, rng)
 
-    def outcome_predictor(self) -> "OutcomePredictor[GroupedData]":
+    def outcome_predictor(self) -> "Predictor[GroupedData]":
         from msltool.models.predictors.groups import GroupPredictor
 
         return GroupPredictor(self)

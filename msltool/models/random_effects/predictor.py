@@ -21,7 +21,7 @@ class Values:
     extra: float  # the family's own; 0 where it has none
 
 
-class Predictor:
+class LinearPredictor:
     """On any rows with the fit's columns. It needs no outcomes; `scale` only sizes the blocks."""
 
     def __init__(self, data: GroupedData, scale: float = 1.0) -> None:

@@ -7,6 +7,7 @@ from functools import cached_property
 import numpy as np
 import pandas as pd
 
+from msltool.constants import Z_95
 from msltool.data.arrays import SeriesTerm
 from msltool.kernels.latent.chain import Chain, Smoothed, run_series
 from msltool.kernels.normal import LOG_SQRT_2PI
@@ -19,7 +20,6 @@ from msltool.types import Floats, Ints
 
 _START_RHO = 0.5  # between neighbouring rows
 _NOISY_RHO = 0.2  # low enough that data which favour noise reject a series with it
-_Z_95 = 1.959963984540054
 _RIVAL_RHOS = (-0.8, 0.95)
 _CLEAR = 4.0  # standard errors, by which the sd clears zero and rho's range clears the estimate
 
@@ -72,7 +72,7 @@ class Series(Term):
         groups = self.factor.labels[self.codes] if self.factor else np.nan
         columns = {"term": self.label, "group": groups, "time": self.times}
         mean, sd = conditional.mean[:, 0], conditional.sd[:, 0]
-        path = {"mean": mean, "sd": sd, "ci_low": mean - _Z_95 * sd, "ci_high": mean + _Z_95 * sd}
+        path = {"mean": mean, "sd": sd, "ci_low": mean - Z_95 * sd, "ci_high": mean + Z_95 * sd}
         return pd.DataFrame(columns | path).iloc[self.order]
 
 

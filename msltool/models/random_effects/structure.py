@@ -6,7 +6,7 @@ from functools import cached_property
 import numpy as np
 
 from msltool.models.random_effects.integrals import Filtered, Integral, Plain, Single, Sparse
-from msltool.models.random_effects.predictor import Predictor
+from msltool.models.random_effects.predictor import LinearPredictor
 from msltool.models.random_effects.series import Series, Walk
 from msltool.models.random_effects.terms import Grouped
 from msltool.simulators.latent.engine import MODE_COST
@@ -28,7 +28,7 @@ class Structure:
     """`gaussian` outcomes need no inner rule: one normal proposal is exact."""
 
     def __init__(
-        self, spec: Spec, predictor: Predictor, outcomes: Outcomes, gaussian: bool
+        self, spec: Spec, predictor: LinearPredictor, outcomes: Outcomes, gaussian: bool
     ) -> None:
         self._spec, self._predictor, self._outcomes = spec, predictor, outcomes
         self._terms, self._gaussian = predictor.terms, gaussian

@@ -12,6 +12,7 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from matplotlib.ticker import FuncFormatter, LogLocator, MaxNLocator, NullFormatter
 
+from msltool.constants import Z_95
 from msltool.progress import log
 from msltool.results.labels import printable
 from msltool.results.publishing.evidence import Density
@@ -23,7 +24,6 @@ _INK, _WASH, _MARK = "#1f5c99", "#b9d2ea", "#b3541e"
 _WIDTH, _HEIGHT = 4.2, 2.7  # inches: legible in a phone's window, and half a paper's page
 _LONGEST_LABEL = 28
 _MOST_GROUPS = 150  # more intervals than this merge into one block
-_Z_95 = 1.96
 _AS_TEXT: dict[str, Any] = {"parse_math": False, "usetex": False}
 
 
@@ -121,7 +121,7 @@ def effects(term: str, factor: str, rows: pd.DataFrame) -> Figure:
     figure, axes = _canvas(f"{_short(term)} | {_short(factor)}", "groups, by rank")
     ranks = np.unique(np.linspace(0, len(rows) - 1, _MOST_GROUPS).round().astype(int))
     shown = rows.sort_values("mean").iloc[ranks]
-    reach = _Z_95 * shown["sd"]
+    reach = Z_95 * shown["sd"]
     axes.axhline(0, color="0.8", linewidth=0.8)
     axes.vlines(ranks + 1, shown["mean"] - reach, shown["mean"] + reach, color=_WASH)
     axes.plot(ranks + 1, shown["mean"], ".", color=_INK, markersize=3)
@@ -139,7 +139,7 @@ def path(term: str, group: object, rows: pd.DataFrame) -> Figure:
         axes.set_xticks(ticks, labels, **_AS_TEXT)
     else:
         axes.xaxis.set_major_locator(MaxNLocator(6, integer=True))
-    reach = _Z_95 * rows["sd"]
+    reach = Z_95 * rows["sd"]
     axes.fill_between(times, rows["mean"] - reach, rows["mean"] + reach, color=_WASH, linewidth=0)
     axes.plot(times, rows["mean"], color=_INK, linewidth=1)
     return figure

@@ -1,0 +1,4 @@
+"""Numbers that several layers share."""
+
+Z_95 = 1.959963984540054  # a 95% interval reaches this many standard errors to each side
+COMPLEX_STEP = 1e-100  # far below any parameter; nothing is subtracted, so no digit is lost
