@@ -5,7 +5,7 @@ import numpy as np
 from msltool.kernels.bayes.covariances import ABSENT
 from msltool.models.covariance import Covariance
 from msltool.models.parameters import Block, ParameterMap
-from msltool.models.probit.structures import Correlations, Differences, Variances
+from msltool.models.probit.free_errors import Correlations, Differences, Variances
 from msltool.types import Ints
 
 

@@ -20,15 +20,9 @@ from msltool.models.choice import (
 )
 from msltool.models.probit.base import Probit, error_groups
 from msltool.models.probit.events import ranking_events
+from msltool.models.probit.free_errors import Differences, Variances
 from msltool.models.probit.latent import Latent, Rows
-from msltool.models.probit.structures import (
-    DIFFERENCE_VARIANCE,
-    Differences,
-    Errors,
-    Independent,
-    Stationary,
-    Variances,
-)
+from msltool.models.probit.structures import DIFFERENCE_VARIANCE, Errors, Independent, Stationary
 from msltool.simulators.rectangles.base import Simulator
 from msltool.simulators.rectangles.conditioning import CommonFactor
 from msltool.simulators.sampler import Sampler

@@ -11,8 +11,9 @@ from msltool.models.choice import Contrasts, plain_logit
 from msltool.models.covariance import Covariance
 from msltool.models.probit.base import Probit, error_groups
 from msltool.models.probit.events import binary_events
+from msltool.models.probit.free_errors import Correlations
 from msltool.models.probit.latent import Latent, Rows
-from msltool.models.probit.structures import Correlations, Errors, Independent, Stationary
+from msltool.models.probit.structures import Errors, Independent, Stationary
 from msltool.spec.schema import Spec
 from msltool.types import Floats
 

@@ -28,7 +28,7 @@ from msltool.kernels.bayes.linear import LatentModel, run_probit
 from msltool.kernels.bayes.terms import GROUPED, WALK
 from msltool.kernels.bayes.utilities import Probit
 from msltool.models.base import Model
-from msltool.models.probit import base, structures
+from msltool.models.probit import base, free_errors, structures
 from msltool.types import Floats
 
 BINARY_ZERO = 1.0  # the threshold's rank; a success has 0 and a failure 2
@@ -108,8 +108,8 @@ def _errors(model: base.Probit[Any], slots: int, choices: bool) -> Errors:
     if isinstance(block, structures.Stationary):
         return errors._replace(places=np.array(block.lags, np.int64), rho=positions[0])
     places = places_of(parameters, block)
-    if isinstance(block, structures.Differences):  # as errors, of which the base's is zero
+    if isinstance(block, free_errors.Differences):  # as errors, of which the base's is zero
         places = np.pad(places, (1, 0), constant_values=ABSENT)
         errors.held[:2] = 0.0, math.sqrt(structures.DIFFERENCE_VARIANCE)
-    kind = ROOTED if isinstance(block, structures.Variances) else PAIRWISE
+    kind = ROOTED if isinstance(block, free_errors.Variances) else PAIRWISE
     return errors._replace(kind=kind, places=places)
