@@ -23,6 +23,7 @@ from msltool.data.situations import (
     hint_at_person,
     refuse_bad_choices,
     refuse_bad_sets,
+    stray_alternative,
     without_ids,
 )
 from msltool.data.units import make_units, weighted_rows
@@ -168,6 +169,7 @@ class _Reader:
                 " between the alternatives of a situation",
                 "Only differences matter to a choice: move a trait of the person to the second "
                 "part, as in choice ~ price | income, or interact it with an attribute.",
+                stray_alternative(frame, alternative, known.names),
             )
         return ChoiceData(
             frame.table.source(),

@@ -17,9 +17,17 @@ UNEXPLAINED = 1e-12
 
 
 def refuse_collinear(
-    spec: Spec, design: Design, reference: Ints | None = None, within: str = "", advice: str = ""
+    spec: Spec,
+    design: Design,
+    reference: Ints | None = None,
+    within: str = "",
+    advice: str = "",
+    suspect: str = "",
 ) -> None:
-    """With `reference`, only each row's difference from that row counts, as `within` says."""
+    """With `reference`, only each row's difference from that row counts, as `within` says.
+
+    `advice` is for a column that does not vary. `suspect` is a likely cause of a dependency.
+    """
     names, size = design.names, len(design.names)
     if not size:
         return
@@ -56,7 +64,8 @@ def refuse_collinear(
         raise spec.error(
             "formula",
             f"{last} is collinear with {listed(others)}{within}: it is a linear combination of "
-            "them, so their coefficients cannot be told apart. Remove one, or hold one with fix.",
+            "them, so their coefficients cannot be told apart. "
+            + (suspect or "Remove one, or hold one with fix."),
         )
 
 

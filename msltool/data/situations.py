@@ -12,6 +12,7 @@ from msltool.data.screening import incomplete
 from msltool.data.wording import counted, quoted
 from msltool.types import Bools, Floats, Ints
 
+_STRAY_ROWS = 3
 _PERSON = re.compile(
     r"(.*[_. ])?(id|pid|uid)|(person|pers|indiv|individual|resp|respondent|subj|subject|hh|"
     r"household|participant|customer|consumer|user|panel|panelist)[_. ]?(id|no|nr|num|number)?",
@@ -140,6 +141,19 @@ def person_column(frame: Frame, start: Ints | None) -> str | None:
         if constant and 5 <= len(labels.values) <= (len(start) - 1) / 1.5:
             return name
     return None
+
+
+def stray_alternative(frame: Frame, alternative: Ints, names: tuple[str, ...]) -> str:
+    """Sentences on an alternative so rare that it may be a slip; else nothing."""
+    counts = np.bincount(alternative)
+    rarest = int(counts.argmin())
+    if counts[rarest] > min(_STRAY_ROWS, counts.max() / 10):
+        return ""
+    place = frame.table.place(frame.lines[alternative == rarest])
+    return (
+        f"The alternative {quoted(names[rarest])} is in {counted(counts[rarest], 'situation')} "
+        f"only ({place}). Correct its name if that is a slip, or leave it out with data.where."
+    )
 
 
 def hint_at_person(frame: Frame, start: Ints) -> None:

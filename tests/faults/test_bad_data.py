@@ -59,6 +59,7 @@ def arrays(kind, formula, cell=None, *settings, table=TABLE):
         (("choice", "y ~ x", (4, "one", 2), "data.weights=one"), "lines 5 and 6: .* varies within"),
         (("choice", "y ~ x", None, "data.cluster=t"), "varies within situation 0"),
         (("choice", "y ~ x", None, "data.where=g > 99"), "data.where: no row"),
+        (("choice", "y ~ x | trait", (4, "t", 9)), r'alternative "9" is in 1 situation .*line 6'),
         (("choice", "y ~ x + trait"), "trait does not vary between the alternatives"),
         (("choice", "y ~ x + z + I(x - 2 * z)"), r"I\(x - 2 \* z\) is collinear with x and z"),
         (("choice", "y ~ 0 | 1 | I(x * (t != 3))"), r"\[3\] is zero in every row.* fix"),
