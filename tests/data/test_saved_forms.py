@@ -15,6 +15,7 @@ import numpy as np
 import pandas as pd
 import pyreadstat
 import pytest
+import xlwt
 import zstandard
 from sample_tables import CHOICE, PANEL, choice_table, panel_table, with_data
 from scipy import optimize, special, stats
@@ -68,6 +69,15 @@ def workbook(table):
     return written(write)
 
 
+def old_workbook(table):
+    book = xlwt.Workbook()
+    sheet = book.add_sheet("Data")
+    for row, cells in enumerate([table.columns, *table.itertuples(index=False)]):
+        for column, cell in enumerate(cells):
+            sheet.write(row, column, cell)
+    return written(book.save)
+
+
 def spss(table, **options):
     pyreadstat.write_sav(table, "written.sav", **options)
     return Path("written.sav").read_bytes()
@@ -105,6 +115,8 @@ FORMS = {
     "excel with a title and a second sheet": workbook,
     "excel with numbers as text": lambda t: written(t.astype(str).to_excel),
     "excel with totals": lambda t: written(with_totals(t).to_excel),
+    "excel 97": old_workbook,
+    "opendocument": lambda t: written(lambda to: t.to_excel(to, index=False, engine="odf")),
     "stata 114": lambda t: written(t.to_stata),
     "stata 118": lambda t: written(lambda to: t.to_stata(to, version=118)),
     "stata value labels": lambda t: written(t.astype({"label": "category"}).to_stata),
