@@ -1,7 +1,7 @@
 """Print the rows of 'Other data' in docs/accuracy.md.
 
 Run with `python -m benchmarks.studies.other_data [NAME...]`; it takes a few minutes, and needs R
-with lme4, nlme, MASS, MNP, bayesm, carData, mlmRev, geepack and glmmTMB.
+with lme4, nlme, MASS, MNP, bayesm, carData, mlmRev, mlogit, geepack and glmmTMB.
 """
 
 import sys

@@ -152,7 +152,7 @@ def choices(
         tastes = {name: np.full(len(effects), values[name]) for name in names if name not in random}
         for name, effect in zip(random, effects.T, strict=True):
             negative = spec["random"][name] == "negative_lognormal"
-            tastes[name] = -np.exp(effect) if negative else effect
+            tastes[name] = -np.exp(np.minimum(effect, 50)) if negative else effect
         if price:
             b = tastes[price]
             tastes = {name: b if name == price else -b * w for name, w in tastes.items()}

@@ -42,6 +42,10 @@ CAMERA = """do.call(rbind, Map(function(p, id) data.frame(id, task = rep(1:16, e
 MARGARINE = """p <- x$choicePrice; p <- p[p$choice <= 4, ]
     data.frame(id = p$hhid, task = seq_len(nrow(p)), alt = rep(1:4, each = nrow(p)),
                choice = c(outer(p$choice, 1:4, "==")) + 0, price = unlist(p[3:6]))"""
+TRAIN = """do.call(rbind, lapply(c("A", "B"), function(a) { v <- function(n) x[[paste0(n, "_", a)]]
+    data.frame(id = x$id, task = x$choiceid, alt = a, choice = +(x$choice == a),
+               price = v("price") / 1000, time = v("time") / 60, change = v("change"),
+               comfort = v("comfort")) }))"""
 DETERGENT = """b <- c("Tide", "Wisk", "EraPlus", "Surf"); x <- x[x$choice %in% b, ]
     data.frame(task = seq_len(nrow(x)), alt = rep(b, each = nrow(x)),
                y = c(outer(x$choice, b, "==")) + 0, price = log(unlist(x[paste0(b, "Price")])))"""
@@ -184,6 +188,19 @@ TRIALS = {
         LONG
         | {
             "random": dict.fromkeys(["asc[2]", "asc[3]", "asc[4]"], "normal")
+            | {"price": "negative_lognormal"},
+            "wtp": "price",
+        },
+    ),
+    "train_money": Trial(
+        "mlogit::Train",
+        "mixed_logit",
+        "choice ~ price + time + change + comfort | 0",
+        mixed_logit(32768),
+        TRAIN,
+        LONG
+        | {
+            "random": dict.fromkeys(["time", "change", "comfort"], "normal")
             | {"price": "negative_lognormal"},
             "wtp": "price",
         },
