@@ -14,7 +14,7 @@ from msltool.estimators.objective import Objective, Point
 from msltool.types import Bools, Floats
 
 _FIRST_REACH = 1.0  # the longest first step on the internal scale: about one unit of utility
-_ROUGH_PRECISION = 5e-3  # standard errors: jumps in the score hide anything finer
+_ROUGH_PRECISION = 5e-3  # standard errors: nearer, a step that fails has met a jump in the score
 _TRIALS = 12
 _FAR = 1.0  # standard errors from the top: nearer, BFGS is left to settle
 _SUFFICIENT = 1e-4  # Armijo's share of the predicted gain
@@ -42,13 +42,18 @@ def maximise(
     patience, age = 20 + 2 * len(information), 1
     for iteration in range(max_iterations):
         axes = whitener(information)
-        wanted = precision if objective.is_smooth(point) else max(precision, _ROUGH_PRECISION)
-        if np.linalg.norm(point.gradient[active] @ axes) < wanted:
+        remaining = np.linalg.norm(point.gradient[active] @ axes)
+        if remaining < precision:
             return Search(point, information, iteration)
         direction = np.zeros(len(active))
         direction[active] = _limited_step(information, point.gradient[active], reach)
-        reached = _line_search(objective, point, direction, active, axes)
-        if reached is None and age == 0:
+        rough = remaining < _ROUGH_PRECISION and not objective.is_smooth(point)
+        if rough:
+            trial = objective(point.internal + direction)
+            reached = trial if _halves_distance(point, trial, active, axes) else None
+        else:
+            reached = _line_search(objective, point, direction, active, axes)
+        if reached is None and (rough or age == 0):
             return Search(point, information, iteration)
         if reached is not None:
             step = (reached.internal - point.internal)[active]
@@ -78,7 +83,6 @@ def _line_search(
     objective: Objective, start: Point, direction: Floats, active: Bools, axes: Floats
 ) -> Point | None:
     slope, length = start.gradient @ direction, 1.0
-    remaining = np.linalg.norm(start.gradient[active] @ axes)
     best = None
     for _ in range(_TRIALS):
         trial = objective(start.internal + length * direction)
@@ -90,17 +94,18 @@ def _line_search(
             if trial.gradient @ direction < _STILL_STEEP * slope or not 1 <= length < 16:
                 break
             length *= 3
-        # Close to the top, rounding or a jump can hide the gain; the score still shows it.
-        elif (
-            remaining < 1
-            and gain > -0.5
-            and (np.linalg.norm(trial.gradient[active] @ axes) < remaining / 2)
-        ):
+        elif _halves_distance(start, trial, active, axes):
             return trial
         else:
             parabola = float(slope * length / (2 * (slope * length - gain)))
             length *= min(max(parabola, 0.1), 0.5)
     return best
+
+
+def _halves_distance(start: Point, trial: Point, active: Bools, axes: Floats) -> bool:
+    """Close to the top, rounding or a jump can hide a gain; the score still shows it."""
+    before, after = (np.linalg.norm(end.gradient[active] @ axes) for end in (start, trial))
+    return bool(before < 1 and trial.value - start.value > -0.5 and after < before / 2)
 
 
 def _likelier(
