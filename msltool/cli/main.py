@@ -6,17 +6,11 @@ import sys
 from contextlib import suppress
 
 from msltool.cli.interrupt import INTERRUPTED, exit_interrupted, interrupted, watch_for_interrupt
+from msltool.constants import BLAS_THREADS
 from msltool.version import __version__
 
 FAULT = 1
 WRONG_INPUT = 2
-
-BLAS_THREADS = (
-    "OPENBLAS_NUM_THREADS",
-    "MKL_NUM_THREADS",
-    "VECLIB_MAXIMUM_THREADS",
-    "OMP_NUM_THREADS",
-)
 
 # Imports create some 300,000 lasting objects, which the default threshold of 700 scans many times.
 GC_THRESHOLD = 1_000_000

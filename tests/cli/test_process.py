@@ -8,7 +8,7 @@ import sys
 import pytest
 
 import msltool
-from msltool.cli.main import BLAS_THREADS
+from msltool.constants import BLAS_THREADS
 
 MSLTOOL = [sys.executable, "-m", "msltool"]
 posix_only = pytest.mark.skipif(os.name != "posix", reason="needs POSIX signals and pipes")

@@ -16,13 +16,12 @@ from typing import IO, NoReturn
 
 from threadpoolctl import threadpool_limits
 
+from msltool.constants import BLAS_THREADS
 from msltool.experiments.workers.tasks import Task, perform
 
 _PROGRAM = f"import sys; sys.path[:] = sys.argv[1:]; import {__name__} as w; w.main()"
-_ONE_BLAS_THREAD = dict.fromkeys(
-    ("OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS", "VECLIB_MAXIMUM_THREADS", "OMP_NUM_THREADS"), "1"
-)
-# Imports create some 300,000 lasting objects, which the default threshold of 700 scans many times.
+_ONE_BLAS_THREAD = dict.fromkeys(BLAS_THREADS, "1")
+# High, to spare the imports many scans; under the command's, as a worker outlives its fits.
 _GC_THRESHOLD = 200_000
 
 
