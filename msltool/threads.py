@@ -1,19 +1,48 @@
 """One pool of threads for the kernels, which release the interpreter lock."""
 
 import os
+import threading
 from collections.abc import Callable, Iterator, Sequence
 from concurrent.futures import ThreadPoolExecutor
-from contextlib import contextmanager
+from contextlib import ExitStack, contextmanager
 from contextvars import ContextVar
 from functools import cache
 from typing import TypeVar
 
+from msltool.constants import BLAS_THREADS
 from msltool.errors import UserError
 
 Task = TypeVar("Task")
 Outcome = TypeVar("Outcome")
 
 _limit: ContextVar[int | None] = ContextVar("threads", default=None)
+
+
+class _QuietBlas:
+    """One BLAS thread while any call runs, unless the environment names a number.
+
+    BLAS sees only small matrices, and its idle threads spin on the cores that the kernels need.
+    """
+
+    def __init__(self) -> None:
+        self._lock, self._calls, self._undo = threading.Lock(), 0, ExitStack()
+
+    def __enter__(self) -> None:
+        with self._lock:
+            if not self._calls and not any(name in os.environ for name in BLAS_THREADS):
+                from threadpoolctl import threadpool_limits
+
+                self._undo.enter_context(threadpool_limits(1, "blas"))
+            self._calls += 1
+
+    def __exit__(self, *raised: object) -> None:
+        with self._lock:
+            self._calls -= 1
+            if not self._calls:
+                self._undo.close()
+
+
+_quiet_blas = _QuietBlas()
 
 
 def thread_count() -> int:
@@ -32,7 +61,8 @@ def use_threads(count: int | None) -> Iterator[None]:
         raise UserError(f"threads: {count} is too few. Give 1 or more.")
     token = _limit.set(count or _limit.get())
     try:
-        yield
+        with _quiet_blas:
+            yield
     finally:
         _limit.reset(token)
 

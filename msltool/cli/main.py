@@ -20,7 +20,7 @@ def main() -> None:
     try:
         watch_for_interrupt()
         gc.set_threshold(GC_THRESHOLD)
-        # The kernels have the cores; BLAS sees only small matrices, and its idle threads spin.
+        # As `use_threads` does, but so early that BLAS never starts its threads.
         if not any(name in os.environ for name in BLAS_THREADS):
             os.environ.update(dict.fromkeys(BLAS_THREADS, "1"))
         status = run(sys.argv[1:])
