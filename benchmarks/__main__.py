@@ -2,8 +2,8 @@
 
 import compileall
 import pkgutil
+import subprocess
 import sys
-from importlib import import_module
 
 import benchmarks
 from benchmarks.measure import ROOT
@@ -13,9 +13,10 @@ names = [m.name for m in pkgutil.iter_modules(benchmarks.__path__) if m.name not
 chosen = sys.argv[1:] or names
 if unknown := sorted(set(chosen) - set(names)):
     sys.exit(f"No such benchmark: {', '.join(unknown)}. Choose from: {', '.join(names)}.")
-del sys.argv[1:]
 # pip did this for the peers. An editable install leaves it to Python, which may be told not to.
 compileall.compile_dir(ROOT / "msltool", quiet=1)
 for name in chosen:
     print(name, flush=True)
-    import_module(f"benchmarks.{name}").main()
+    # A process each: a child's peak memory is never less than its parent's was.
+    program = f"from benchmarks.{name} import main; main()"
+    subprocess.run([sys.executable, "-c", program], cwd=ROOT, check=True)

@@ -41,15 +41,15 @@ def whole_command(folder: Path, data: pd.DataFrame) -> None:
     run(100)  # compiles what is not cached
     start = run(100)[0]
     show("predict, 100 choices", f"{start:.1f} s")
-    for choices in CHOICES:
-        seconds, megabytes = run(choices)
-        each = f"{1e6 * (seconds - start) / choices:.0f} microseconds a choice"
-        show(f"predict, {choices:,} choices", f"{seconds:.1f} s, {each}, {megabytes:.0f} MB")
     for draws in (256, REFERENCE_DRAWS):
         show(
             f"predict, 4,000 choices, {draws:,} points",
             f"{run(4000, '--draws', str(draws))[1]:.0f} MB",
         )
+    for choices in CHOICES:
+        seconds, megabytes = run(choices)
+        each = f"{1e6 * (seconds - start) / choices:.0f} microseconds a choice"
+        show(f"predict, {choices:,} choices", f"{seconds:.1f} s, {each}, {megabytes:.0f} MB")
 
 
 def against_xlogit(result: msltool.Result, data: pd.DataFrame) -> None:
