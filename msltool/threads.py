@@ -2,6 +2,7 @@
 
 import os
 import threading
+from collections import deque
 from collections.abc import Callable, Iterator, Sequence
 from concurrent.futures import ThreadPoolExecutor
 from contextlib import ExitStack, contextmanager
@@ -81,4 +82,31 @@ def run_tasks(work: Callable[[Task], Outcome], tasks: Sequence[Task]) -> list[Ou
     count = thread_count()
     if count == 1 or len(tasks) == 1:
         return [work(task) for task in tasks]
-    return list(_pool(count, os.getpid()).map(work, tasks))
+    waiting = deque(enumerate(tasks))
+    outcomes: dict[int, Outcome] = {}
+    errors: dict[int, Exception] = {}
+
+    def drain() -> None:
+        while not errors:
+            try:
+                index, task = waiting.popleft()
+            except IndexError:
+                return
+            try:
+                outcomes[index] = work(task)
+            except Exception as error:
+                errors[index] = error
+
+    # The caller works too: waking a thread, and being woken by it, costs as much as a short task.
+    pool = _pool(count - 1, os.getpid())
+    helpers = [pool.submit(drain) for _ in range(min(count, len(tasks)) - 1)]
+    try:
+        drain()
+    finally:
+        waiting.clear()
+    for helper in helpers:
+        if not helper.cancel():
+            helper.result()
+    if errors:
+        raise errors[min(errors)]  # the one that a single thread would have met
+    return [outcomes[index] for index in range(len(tasks))]
