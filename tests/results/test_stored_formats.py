@@ -41,9 +41,10 @@ def test_a_stored_folder_opens_with_every_field(number):
 
 
 if __name__ == "__main__":
-    # The data goes in as a frame, so that no path is stored.
+    # The data goes in as a frame, so that no path is stored. Draws fill more fields than nodes do.
     root = Path(__file__).parents[2]
-    spec = load_spec(root / "configs" / "fishing.yaml", ["data.file=null"])
+    settings = ["data.file=null", "simulation.method=prior"]
+    spec = load_spec(root / "configs" / "fishing.yaml", settings)
     fitted = msltool.estimate(spec, pd.read_csv(root / "data" / "fishing.csv"))
     tables = {name: table.head() for name, table in fitted.tables.items()}
     fitted = fitted.model_copy(update={"tables": {**tables, "labels": LABELS}})

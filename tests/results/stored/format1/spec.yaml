@@ -10,7 +10,7 @@ formula: mode ~ price + catch
 random:
   price: negative_lognormal
 simulation:
-  method: auto
+  method: prior
   draws: auto
   tolerance: 0.05
   max_draws: 65536
