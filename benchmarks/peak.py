@@ -19,12 +19,21 @@ from msltool.kernels.lanes import WIDTH, splat, total
 from msltool.simulators.sampler import Sampler
 from msltool.threads import use_threads
 
-STEPS, CHAINS = 500_000, 5  # enough independent chains to hide each one's latency
+STEPS = 500_000
 ROUNDS = 40
 
 
+# Independent chains hide each one's latency. AVX-512 needs five; AVX2 has registers for three.
 @numba.njit(fastmath={"contract"})
-def multiply_add(x: float) -> float:
+def three_chains(x: float) -> float:
+    a, b, c = splat(1.0), splat(2.0), splat(3.0)
+    for _ in range(STEPS):
+        a, b, c = a * x + x, b * x + x, c * x + x
+    return total(a + b + c)
+
+
+@numba.njit(fastmath={"contract"})
+def five_chains(x: float) -> float:
     a, b, c, d, e = splat(1.0), splat(2.0), splat(3.0), splat(4.0), splat(5.0)
     for _ in range(STEPS):
         a, b, c, d, e = a * x + x, b * x + x, c * x + x, d * x + x, e * x + x
@@ -68,11 +77,15 @@ def kernels() -> dict[str, tuple[Callable[[], object], int, float]]:
 
 
 def main() -> None:
-    works = {"peak": (partial(multiply_add, 0.5), STEPS * CHAINS * WIDTH, 1.0)} | kernels()
+    chains = {3: three_chains, 5: five_chains}
+    peaks = [(partial(work, 0.5), STEPS * n * WIDTH, 1.0) for n, work in chains.items()]
+    named = kernels()
+    works = [*peaks, *named.values()]
     with use_threads(1):  # in turns, so that a busy spell hits all alike
-        rounds = [[best_seconds(work, 2) for work, _, _ in works.values()] for _ in range(ROUNDS)]
-    each = 1e9 * np.min(rounds, axis=0) / [items for _, items, _ in works.values()]
-    show("multiply-adds a nanosecond", f"{1 / each[0]:.1f}")
-    for (name, (_, _, count)), nanoseconds in list(zip(works.items(), each, strict=True))[1:]:
-        share = count * each[0] / nanoseconds
+        rounds = [[best_seconds(work, 2) for work, _, _ in works] for _ in range(ROUNDS)]
+    each = 1e9 * np.min(rounds, axis=0) / [items for _, items, _ in works]
+    least = each[: len(peaks)].min()
+    show("multiply-adds a nanosecond", f"{1 / least:.1f}")
+    for (name, (_, _, count)), nanoseconds in zip(named.items(), each[len(peaks) :], strict=True):
+        share = count * least / nanoseconds
         show(name, f"{count:g} multiplications, {nanoseconds:.3g} ns, {share:.0%} of the peak")
