@@ -15,12 +15,15 @@ import numpy as np
 from benchmarks import random_effects, rectangles
 from benchmarks.measure import ROOT, best_seconds, show
 from msltool.api.fits import load_prepared
-from msltool.kernels.lanes import WIDTH, splat, total
+from msltool.kernels.elementary import exp
+from msltool.kernels.lanes import WIDTH, aligned, load, splat, store, total
+from msltool.kernels.normal import mills, quantile
 from msltool.simulators.sampler import Sampler
 from msltool.threads import use_threads
 
 STEPS = 500_000
 ROUNDS = 40
+BLOCKS, PASSES = 16, 2000  # of a function that is timed alone
 
 
 # Independent chains hide each one's latency. AVX-512 needs five; AVX2 has registers for three.
@@ -38,6 +41,20 @@ def five_chains(x: float) -> float:
     for _ in range(STEPS):
         a, b, c, d, e = a * x + x, b * x + x, c * x + x, d * x + x, e * x + x
     return total(a + b + c + d + e)
+
+
+def alone(function: Any, multiplications: int) -> tuple[Callable[[], object], int, float]:
+    """One function in a loop of its own, on values that stay in the first cache."""
+
+    @numba.njit(fastmath={"contract"}, error_model="numpy")
+    def loop(x: Any, y: Any) -> None:
+        for _ in range(PASSES):
+            for block in range(len(x)):
+                store(y, block, function(load(x, block)))
+
+    x = aligned(BLOCKS)
+    x[:] = np.random.default_rng(0).uniform(0.01, 0.99, x.shape)
+    return partial(loop, x, aligned(BLOCKS)), PASSES * x.size, multiplications
 
 
 def evaluation(sampler: Sampler, *source: Any) -> Callable[[], object]:
@@ -64,6 +81,9 @@ def kernels() -> dict[str, tuple[Callable[[], object], int, float]]:
         "GHK in 16 dimensions, a draw and dimension": (
             partial(rectangles.ghk_pair(16)[0], False), ghk_items, 72,
         ),
+        "of GHK's work, exp alone": alone(exp, 16),
+        "of GHK's work, Mills' ratio alone": alone(mills, 17),
+        "of GHK's work, the normal quantile alone": alone(quantile, 28),
         "probit with one effect, a row with 15 nodes": (
             evaluation(Sampler("quadrature", 15, 15), *panel), 20_000, 15 * 55 + 3 * 65,
         ),
