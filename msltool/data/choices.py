@@ -169,7 +169,7 @@ class _Reader:
                 " between the alternatives of a situation",
                 "Only differences matter to a choice: move a trait of the person to the second "
                 "part, as in choice ~ price | income, or interact it with an attribute.",
-                stray_alternative(frame, alternative, known.names),
+                lambda: stray_alternative(frame, alternative, known.names),
             )
         return ChoiceData(
             frame.table.source(),

@@ -1,6 +1,6 @@
 """Refuses regressors whose coefficients the data cannot tell apart."""
 
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 
 import numpy as np
 
@@ -22,11 +22,11 @@ def refuse_collinear(
     reference: Ints | None = None,
     within: str = "",
     advice: str = "",
-    suspect: str = "",
+    suspect: Callable[[], str] = lambda: "",
 ) -> None:
     """With `reference`, only each row's difference from that row counts, as `within` says.
 
-    `advice` is for a column that does not vary. `suspect` is a likely cause of a dependency.
+    `advice` is for a column that does not vary. `suspect` looks for a likely cause of collinearity.
     """
     names, size = design.names, len(design.names)
     if not size:
@@ -65,7 +65,7 @@ def refuse_collinear(
             "formula",
             f"{last} is collinear with {listed(others)}{within}: it is a linear combination of "
             "them, so their coefficients cannot be told apart. "
-            + (suspect or "Remove one, or hold one with fix."),
+            + (suspect() or "Remove one, or hold one with fix."),
         )
 
 
