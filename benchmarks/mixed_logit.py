@@ -12,7 +12,6 @@ from benchmarks.measure import MSLTOOL, ROOT, Run, best_seconds, run_process, sh
 
 SPEC = ROOT / "configs" / "electricity.yaml"
 TERMS = ["pf", "cl", "loc", "wk", "tod", "seas"]
-BLAS = ("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS")
 
 
 def fit_with_xlogit() -> None:
@@ -40,11 +39,13 @@ def worst_miss(estimates: list[float], exact: Run) -> float:
 
 
 def against_xlogit(folder: str) -> None:
+    from msltool.constants import BLAS_THREADS  # here, so that xlogit's process does not import it
+
     exact = estimate(folder, "simulation.tolerance=0.005", "simulation.seed=1", repeats=1)
     installed, command = find_spec("xlogit"), [sys.executable, "-m", "benchmarks.mixed_logit"]
     own, peers = [estimate(folder)], []
     for count in ("1", "2") if installed else ():  # in turns, so that a busy spell hits both alike
-        peers.append(run_process(command, dict.fromkeys(BLAS, count)))
+        peers.append(run_process(command, dict.fromkeys(BLAS_THREADS, count)))
         own.append(estimate(folder))
     ours = min(own, key=lambda run: run.seconds)
     result = json.loads(ours.output)
