@@ -5,7 +5,6 @@ smallest bulk effective sample size of the 13 identified parameters, over proces
 time is the whole fit's, with its first maximisation and diagnostics; a peer's is its sampler's.
 """
 
-import shutil
 import subprocess
 import tempfile
 import time
@@ -14,7 +13,7 @@ from pathlib import Path
 import numpy as np
 
 import msltool
-from benchmarks.measure import ROOT, show
+from benchmarks.measure import ROOT, rscript_with, show
 from msltool.estimation.bayes.diagnostics import diagnose
 from msltool.threads import use_threads
 from msltool.types import Floats
@@ -62,16 +61,13 @@ def identified(raw: Floats) -> Floats:
 
 
 def peer_rate(package: str) -> float | None:
-    probe = ["Rscript", "-e", f"library({package})"]
-    if not shutil.which("Rscript") or subprocess.run(probe, capture_output=True).returncode:
+    if not (rscript := rscript_with(package)):
         return None
     with tempfile.TemporaryDirectory() as folder:
         script, out = Path(folder, "peer.R"), Path(folder, "draws.txt")
         script.write_text(SCRIPT)
         arguments = package, ROOT / "data/travel_mode.csv", out, ITERATIONS, THINNING
-        subprocess.run(
-            ["Rscript", script, *map(str, arguments)], check=True, stdout=subprocess.PIPE
-        )
+        subprocess.run([rscript, script, *map(str, arguments)], check=True, stdout=subprocess.PIPE)
         seconds, *numbers = np.loadtxt(out)
     draws = identified(np.reshape(numbers, (-1, 14)))
     return effective(draws[None, int(DROPPED * len(draws)) :]) / float(seconds)

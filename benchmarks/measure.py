@@ -1,6 +1,7 @@
 """What every benchmark shares: a clock, a child's peak memory, and one way to print a figure."""
 
 import os
+import shutil
 import subprocess
 import sys
 import time
@@ -42,6 +43,16 @@ def run_process(command: Sequence[str | Path], environment: Mapping[str, str] = 
     if child.returncode:
         raise subprocess.CalledProcessError(child.returncode, command, output)
     return Run(time.perf_counter() - began, usage.ru_maxrss / 1024, output)
+
+
+def rscript_with(package: str) -> str | None:
+    """The first `Rscript` on the path whose R has this package."""
+    for folder in os.get_exec_path():
+        if found := shutil.which("Rscript", path=folder):
+            probe = subprocess.run([found, "-e", f"library({package})"], capture_output=True)
+            if not probe.returncode:
+                return found
+    return None
 
 
 def show(what: str, figure: str) -> None:

@@ -1,19 +1,16 @@
 """Exact fits beside R's: an ordered logit, a zero-inflated count, and crossed effects with slopes.
 
 Each program's fit is timed alone, from data in memory to standard errors, in processor seconds.
-R is `Rscript` on the path, or the one that RSCRIPT names.
 """
 
 import io
-import os
-import shutil
 import subprocess
 import time
 
 import pandas as pd
 
 import msltool
-from benchmarks.measure import ROOT, show
+from benchmarks.measure import ROOT, rscript_with, show
 
 # For each: R's package, its data and its fit, how often it is timed, and our spec.
 FITS = {
@@ -52,7 +49,6 @@ FITS = {
 }
 
 PROGRAM = """
-if (!requireNamespace('{package}', quietly = TRUE)) quit(status = 3)
 library({package})
 d <- {data}
 seconds <- Inf
@@ -63,17 +59,14 @@ write.csv(d, row.names = FALSE)
 
 
 def main() -> None:
-    rscript = shutil.which(os.environ.get("RSCRIPT", "Rscript"))
-    if rscript is None:
-        show("clmm, glmmTMB and glmer", "skipped: R is not installed")
-        return
     for what, (package, data, fit, repeats, spec) in FITS.items():
-        program = PROGRAM.format(package=package, data=data, fit=fit, repeats=repeats)
-        done = subprocess.run([rscript, "-"], input=program, capture_output=True, text=True)
-        if done.returncode == 3:
-            show(what, f"skipped: R has no {package}")
+        if not (rscript := rscript_with(package)):
+            show(what, f"skipped: no R with {package}")
             continue
-        done.check_returncode()
+        program = PROGRAM.format(package=package, data=data, fit=fit, repeats=repeats)
+        done = subprocess.run(
+            [rscript, "-"], input=program, capture_output=True, text=True, check=True
+        )
         first, _, rows = done.stdout.partition("\n")
         (theirs, value), frame, times = (
             map(float, first.split()),

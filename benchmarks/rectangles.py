@@ -1,6 +1,5 @@
 """Rectangle probabilities on one core: GHK against NumPy, and `tilted` against SciPy and R."""
 
-import shutil
 import subprocess
 import time
 from collections.abc import Callable
@@ -10,7 +9,7 @@ import numpy as np
 from scipy import special, stats
 from threadpoolctl import threadpool_limits
 
-from benchmarks.measure import show
+from benchmarks.measure import rscript_with, show
 from msltool import rectangle_probability
 from msltool.integration.rectangles.base import Estimate, Rectangles
 from msltool.integration.rectangles.conditioning import Ghk
@@ -101,11 +100,13 @@ def time_to_target(estimate: Callable[[int, int], float], exact: float) -> float
 
 
 def time_in_r(upper: Floats, cov: Floats, exact: float) -> float | None:
-    if not shutil.which("Rscript"):
+    if not (rscript := rscript_with("mvtnorm")):
         return None
     numbers = " ".join(map(str, [len(upper), exact, *upper, *cov.ravel()]))
-    done = subprocess.run(["Rscript", "-e", PMVNORM], input=numbers, capture_output=True, text=True)
-    return None if done.returncode else float(done.stdout)
+    done = subprocess.run(
+        [rscript, "-e", PMVNORM], input=numbers, capture_output=True, text=True, check=True
+    )
+    return float(done.stdout)
 
 
 def tilted_against_peers(size: int) -> None:
