@@ -1,14 +1,15 @@
 """One pool of threads for the kernels, which release the interpreter lock."""
 
 import os
+import sys
 import threading
 from collections import deque
 from collections.abc import Callable, Iterator, Sequence
 from concurrent.futures import ThreadPoolExecutor
 from contextlib import ExitStack, contextmanager
 from contextvars import ContextVar
-from functools import cache
-from typing import TypeVar
+from functools import cache, lru_cache
+from typing import Any, TypeVar
 
 from msltool.constants import BLAS_THREADS
 from msltool.errors import UserError
@@ -17,6 +18,14 @@ Task = TypeVar("Task")
 Outcome = TypeVar("Outcome")
 
 _limit: ContextVar[int | None] = ContextVar("threads", default=None)
+
+
+@lru_cache(maxsize=1)
+def _libraries(modules: int) -> Any:
+    """Finding them takes as long as a small fit, and only an import can have loaded another."""
+    from threadpoolctl import ThreadpoolController
+
+    return ThreadpoolController()
 
 
 class _QuietBlas:
@@ -31,9 +40,9 @@ class _QuietBlas:
     def __enter__(self) -> None:
         with self._lock:
             if not self._calls and not any(name in os.environ for name in BLAS_THREADS):
-                from threadpoolctl import threadpool_limits
-
-                self._undo.enter_context(threadpool_limits(1, "blas"))
+                self._undo.enter_context(
+                    _libraries(len(sys.modules)).limit(limits=1, user_api="blas")
+                )
             self._calls += 1
 
     def __exit__(self, *raised: object) -> None:
