@@ -37,7 +37,8 @@ _CURRENCY = (
     r"|TZS|UGX|ETB|EGP|AED|SAR|ILS|XOF|XAF|FCFA|[Ee]uros?|eur|usd|gbp|chf|[kK]r|S?Fr|R[sp]|RM|K[Ss]h|Tk|TL"
     r"|S/|Ft|zł|Kč|lei|\u0440\u0443\u0431|грн|лв|円|元|원)\.?)"
 )
-_WRAPPED = re.compile(
+# This and _NIL are slow to compile, and a table of plain numbers needs neither.
+_WRAPPED = (
     rf"(?P<open>\()?(?P<sign>[{_MINUS}+])?{_PAD}(?P<before>{_CURRENCY}|%)?{_PAD}"
     rf"(?:(?P<inner>[{_MINUS}])|(?P<within>\())?{_PAD}"
     rf"(?P<body>[09.,](?:[09.,{_GAPS}]*[09])?[.,]?)(?P<power>[eE][-+]?9+)?"
@@ -46,7 +47,7 @@ _WRAPPED = re.compile(
 )
 _SIGNS = ("open", "sign", "inner", "within", "trailing")
 # The accounting format of spreadsheets shows zero as a dash beside the currency.
-_NIL = re.compile(rf"({_CURRENCY}){_PAD}[{_MINUS}]|[{_MINUS}]{_PAD}({_CURRENCY})")
+_NIL = rf"({_CURRENCY}){_PAD}[{_MINUS}]|[{_MINUS}]{_PAD}({_CURRENCY})"
 _POINT = re.compile(rf"([09]+|9{{1,3}}([,{_GAPS}]999)+|99?(,99)+,999)(\.9*)?|\.9+")
 _SWAP_MARKS = str.maketrans(".,", ",.")
 _TO_SHAPE = str.maketrans("012345678", "9" * 9)
@@ -137,9 +138,9 @@ def _shape(text: str) -> str:
 def _judge(shape: str) -> _Shape:
     if len(shape) >= 400:
         return _Shape()
-    if nil := _NIL.fullmatch(shape):
+    if nil := re.fullmatch(_NIL, shape):
         return _Shape(point=True, comma=True, unit=nil[1] or nil[2])
-    match = _WRAPPED.fullmatch(shape)
+    match = re.fullmatch(_WRAPPED, shape)
     if not match or sum(bool(match[sign]) for sign in _SIGNS) > 1 or shape in (".", ".."):
         return _Shape(blank=shape in MISSING or shape.lower() in _NO_NUMBER)
     body = match["body"]

@@ -78,11 +78,15 @@ class Covariance(Block):
         return super().fixing({**gone, **fixed})
 
     def natural(self, internal: Array) -> Array:
+        if not self._slot:
+            return self._sds(internal)
         factor = self._sds(internal)[..., None] * self._directions(internal)
         return factor[..., self.rows, self.columns]
 
     def reported(self, internal: Array) -> Array:
         sds = self._sds(internal)
+        if not self._slot:
+            return sds * sign(sds)
         directions = self._directions(internal) * sign(sds)[..., None]
         cors = (directions @ np.swapaxes(directions, -1, -2))[..., self.rows, self.columns]
         return np.concatenate([sds * sign(sds), cors[..., self.dimensions :]], axis=-1)

@@ -3,7 +3,7 @@
 It has, if a least-squares fit of the form leaves no more than the rounding of its digits.
 """
 
-from collections.abc import Callable
+from collections.abc import Callable, Iterator, Sequence
 from typing import NamedTuple
 
 import numpy as np
@@ -96,18 +96,27 @@ def exact_fit(form: Form, x: list[Floats], y: Floats) -> tuple[Floats, float] | 
     return (coefficients, float(slack.max())) if fits else None
 
 
-def fits_sharply(form: Form, x: list[Floats], targets: Floats) -> Floats:
-    """Whether the form fits each target far better than a line; a copy, than a mean."""
-    basis = form.basis(*x)
-    rows = np.isfinite(basis).all(axis=1)
-    if 2 * rows.sum() < len(basis):
-        return np.zeros(targets.shape[1])
-    basis, targets = basis[rows], targets[rows]
-    plain = np.column_stack([np.ones(len(basis)), *(each[rows] for each in x if form is not COPY)])
-    left, before = (
-        np.linalg.norm(targets - b @ _least_squares(b, targets), axis=0) for b in (basis, plain)
-    )
-    return (left < _SHARP * before) & (before > _SINGLE * np.linalg.norm(targets, axis=0))
+def sharp_fits(
+    forms: Sequence[Form], x: list[Floats], targets: Floats
+) -> Iterator[tuple[Form, int]]:
+    """Each form with each target that it fits far better than a line; a copy, than a mean."""
+    plain: dict[tuple[bytes, bool], Floats] = {}  # most forms are defined on the same rows
+    for form in forms:
+        basis = form.basis(*x)
+        rows = np.isfinite(basis).all(axis=1)
+        if 2 * rows.sum() < len(basis):
+            continue
+        basis, y = (basis, targets) if rows.all() else (basis[rows], targets[rows])
+        if (key := (rows.tobytes(), form is COPY)) not in plain:
+            line = [np.ones(len(y)), *(each[rows] for each in x if form is not COPY)]
+            left = _residual_norms(np.column_stack(line), y)
+            plain[key] = np.where(left > _SINGLE * np.linalg.norm(y, axis=0), left, 0.0)
+        for at in np.flatnonzero(_residual_norms(basis, y) < _SHARP * plain[key]):
+            yield form, int(at)
+
+
+def _residual_norms(basis: Floats, y: Floats) -> Floats:
+    return np.asarray(np.linalg.norm(y - basis @ _least_squares(basis, y), axis=0))
 
 
 def _least_squares(basis: Floats, y: Floats) -> Floats:

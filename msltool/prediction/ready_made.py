@@ -27,9 +27,9 @@ from msltool.prediction.forms import (
     RATIOS,
     Form,
     exact_fit,
-    fits_sharply,
     last_digit,
     linear_spline,
+    sharp_fits,
 )
 from msltool.types import Bools, Floats
 
@@ -144,14 +144,11 @@ class _FormSearch:
             return
         x = [self._on_sample(each) for each in inputs]
         targets = np.column_stack([self._on_sample(self._targets[v.name]) for v in covariates])
-        for form in forms:
-            for at in np.flatnonzero(fits_sharply(form, x, targets)):
-                covariate = covariates[at]
-                circular = {
-                    d.covariate.name for d in followers([*self.found.values()], covariate)
-                } & names
-                if covariate.name not in self.found and not circular:
-                    self._confirm(covariate, form, inputs)
+        for form, at in sharp_fits(forms, x, targets):
+            covariate = covariates[at]
+            made_from_it = {d.covariate.name for d in followers([*self.found.values()], covariate)}
+            if covariate.name not in self.found and not made_from_it & names:
+                self._confirm(covariate, form, inputs)
 
     def attempt_splines(self, source: Input) -> None:
         """Each has a form of its own, since its knot is found from the data."""

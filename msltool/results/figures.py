@@ -3,6 +3,7 @@
 from collections.abc import Sequence
 from typing import TypeVar
 
+import numpy as np
 import pandas as pd
 
 from msltool.results.layout import MISSING, number
@@ -44,9 +45,14 @@ def figure_header(level: float) -> list[str]:
 def figure_frame(kind: type[Figure], figures: Sequence[Figure]) -> pd.DataFrame:
     """A row for each figure: what it is of, then its numbers. What was not computed is NaN."""
     numbers = list(Figure.model_fields)
-    columns = [name for name in kind.model_fields if name not in numbers] + numbers
-    frame = pd.DataFrame([figure.model_dump() for figure in figures], columns=columns)
-    return frame.astype(dict.fromkeys(numbers, float))
+    labels = [name for name in kind.model_fields if name not in numbers]
+    rows = [figure.model_dump() for figure in figures]
+    values = np.array([[row[name] for name in numbers] for row in rows], dtype=float)
+    parts = (
+        pd.DataFrame(rows, columns=labels),
+        pd.DataFrame(values.reshape(-1, len(numbers)), columns=numbers),
+    )
+    return pd.concat(parts, axis=1)
 
 
 def figures_in(kind: type[Kind], frame: pd.DataFrame) -> list[Kind]:

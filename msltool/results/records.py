@@ -30,7 +30,9 @@ Rows = Annotated[pd.DataFrame, PlainSerializer(json_rows)]
 class Record(BaseModel):
     """Frozen, and strict JSON: what was not computed is None, never NaN."""
 
-    model_config = ConfigDict(frozen=True, allow_inf_nan=False, arbitrary_types_allowed=True)
+    model_config = ConfigDict(
+        frozen=True, allow_inf_nan=False, arbitrary_types_allowed=True, defer_build=True
+    )
 
 
 class Document(Record):

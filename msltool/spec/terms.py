@@ -6,6 +6,7 @@ because it reads neither (1 | g) nor a term of a wide file; and because importin
 """
 
 import re
+from functools import lru_cache
 from typing import TypeAlias
 
 from msltool.spec.expressions import (
@@ -40,6 +41,7 @@ def closing(text: str, start: int) -> int:
     raise ExpressionError(f'a bracket in "{shortened(text)}" is never closed. Close it.')
 
 
+@lru_cache(maxsize=256)
 def parse_terms(text: str, intercept: bool = True) -> tuple[Term, ...]:
     """The terms of a sum, lowest order first. `intercept` holds unless it says otherwise."""
     parser = _Parser(text)

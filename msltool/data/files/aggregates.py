@@ -37,9 +37,10 @@ class NumberGrid:
         matched, width = np.zeros(len(cells), dtype=bool), np.zeros(len(cells))
         large = matched.copy()
         with np.errstate(all="ignore"):
-            for statistic in statistics:
-                target, tolerance = _statistic(statistic, x, cells, high - low)
+            for statistic, (target, tolerance) in _statistics(statistics, x, cells, high - low):
                 fresh = informative & ~matched & (np.abs(cells - target) <= tolerance)
+                if not fresh.any():
+                    continue
                 matched |= fresh
                 width = np.where(fresh, tolerance, width)
                 if statistic == "sum":
@@ -146,28 +147,34 @@ def _equal(a: Floats, b: Floats) -> Bools:
     return np.asarray((np.abs(a - b) <= 1e-5 * np.abs(a)) & (a != 0))
 
 
-def _statistic(name: str, x: Floats, cells: Floats, spread: Floats) -> tuple[Floats, Floats]:
-    """Its value in each column of `x`, and how far a cell that shows it may be from that."""
-    count, exact = np.isfinite(x).sum(axis=0), 1e-9 * np.abs(cells)
-    if name == "count":
-        return np.where(cells == count, count, len(x)).astype(np.float64), exact
-    if name in ("min", "max"):
-        return (np.fmin if name == "min" else np.fmax).reduce(x), exact
-    total, shown = np.nansum(x, axis=0), _half_unit(cells) + exact
-    if name == "sum":
-        rounding = np.where(shown < np.abs(cells) / 20, shown, 0)
-        return total, np.maximum(rounding, _SUM_ROUNDING * np.abs(cells))
+def _statistics(
+    names: Collection[str], x: Floats, cells: Floats, spread: Floats
+) -> Iterator[tuple[str, tuple[Floats, Floats]]]:
+    """Each one's value in each column of `x`, and how far a cell that shows it may be from that."""
+    present, size = np.isfinite(x), np.abs(cells)
+    count, total, exact = present.sum(axis=0), x.sum(axis=0, where=present), 1e-9 * size
+    shown = _half_unit(cells) + exact
     # A 0 is not the rounded mean of zeros and ones.
     tolerance = np.where(shown < spread / 8, 2 * shown, exact)
-    if name == "mean":
-        return total / count, tolerance
-    if name == "median":
-        middle = np.stack([(count - 1) // 2, count // 2])
-        return np.take_along_axis(np.sort(x, axis=0), middle, axis=0).mean(axis=0), tolerance
-    variance = np.nansum((x - total / count) ** 2, axis=0) / (count - 1)
-    if name == "var":
-        return variance, tolerance
-    return np.sqrt(variance / count if name == "se" else variance), tolerance
+
+    def statistic(name: str) -> tuple[Floats, Floats]:
+        if name == "count":
+            return np.where(cells == count, count, len(x)).astype(np.float64), exact
+        if name in ("min", "max"):
+            return (np.fmin if name == "min" else np.fmax).reduce(x), exact
+        if name == "sum":
+            return total, np.maximum(np.where(shown < size / 20, shown, 0), _SUM_ROUNDING * size)
+        if name == "mean":
+            return total / count, tolerance
+        if name == "median":
+            middle = np.stack([(count - 1) // 2, count // 2])
+            return np.take_along_axis(np.sort(x, axis=0), middle, axis=0).mean(axis=0), tolerance
+        variance = np.nansum((x - total / count) ** 2, axis=0) / (count - 1)
+        if name == "var":
+            return variance, tolerance
+        return np.sqrt(variance / count if name == "se" else variance), tolerance
+
+    return ((name, statistic(name)) for name in names)
 
 
 def _half_unit(values: Floats) -> Floats:

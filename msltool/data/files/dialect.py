@@ -82,6 +82,8 @@ def detect(raw: bytes, spec: Spec, name: str) -> Dialect:
         )
     wanted, separators = Wanted.of(spec), _stated(spec) or [*SEPARATORS.values(), " "]
     quotes = ['"', "'"] if re.search(r"^'[^'\n]*'[,;\t| ]", sample[:4096], re.MULTILINE) else ['"']
+    absent = [s for s in separators if not any(c in sample for c in (" \t" if s == SPACES else s))]
+    separators = [s for s in separators if s not in absent[1:]]  # those all read one column
     found = [_tried(lines, s, quote, wanted) for quote in quotes for s in separators]
     if not any(found):
         raise UserError(f"{name}: a quotation mark is never closed. Close or remove it.")

@@ -32,15 +32,15 @@ _WORDS = {
     "sd": ("sd|s\\.d|std|std?dev|deviation|[eé]cart.type", "standardabweichung|标准差|標準偏差"),
 }
 _PATTERNS = {
-    statistic: re.compile(rf"(?<![^\W_])(?:{words})(?![^\W_])|{pieces}")
+    statistic: rf"(?<![^\W_])(?:{words})(?![^\W_])|{pieces}"
     for statistic, (words, pieces) in _WORDS.items()
 }
-_ANY = re.compile("|".join(pattern.pattern for pattern in _PATTERNS.values()))
+_ANY = "|".join(_PATTERNS.values())  # compiled on first use, since a table of numbers has none
 _LONGEST = 80  # a longer text is a remark, not a row's label
 
 
 def statistic_named(label: str) -> str:
     """`sum` for "North Total", `mean` for "Moyenne"; empty for an ordinary label."""
-    if len(label) > _LONGEST or not _ANY.search(label := folded(label)):
+    if len(label) > _LONGEST or not re.search(_ANY, label := folded(label)):
         return ""
-    return next(name for name, pattern in _PATTERNS.items() if pattern.search(label))
+    return next(name for name, pattern in _PATTERNS.items() if re.search(pattern, label))
