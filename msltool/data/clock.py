@@ -103,6 +103,9 @@ def timing(frame: Frame, use: Use, group: Term = ()) -> Timing:
     whole = _whole_file(frame, use, group)
     used = np.isin(whole.positions, frame.positions)
     times, written = read_times(whole, use, used)
+    if written.turn_of_year:
+        fault = f"{frame.table.name}: the time {use.expression.text} {written.turn_of_year}"
+        frame.table.warn("turn_of_year", f"{fault}, write them as 2001-12-31.")
     known = ~times.missing
     for variable in group:
         known &= ~whole.labels(group_use(variable)).missing

@@ -42,6 +42,7 @@ _NAMED = re.compile(rf"(?=.*{MONTH_NAME})(?=.*\d\d).{{5,40}}", re.IGNORECASE)
 _SHORT_YEAR = re.compile(
     rf"(?:(\d\d?)[-/. ]*)?{MONTH_NAME}[-/. ]*(?:(\d\d?)[-/, ]+)?(\d\d)", re.IGNORECASE | re.ASCII
 )
+_NO_YEAR = re.compile(rf"(\d\d?)[-/. ]*{MONTH_NAME}\.?", re.IGNORECASE | re.ASCII)
 _ZONED = re.compile(r"\d{4}-\d\d-\d\d[ T][\d:.]+ ?(Z|UTC|[-+]\d\d:?(\d\d)?)")
 _ZONED_MIDNIGHT = re.compile(r"\d{4}-\d\d-\d\d[ T]00:00(:00(\.0+)?)? ?[-+]\d\d:?(\d\d)?")
 
@@ -68,6 +69,13 @@ def lack_years(texts: Array) -> bool:
     matches = [_SHORT_YEAR.fullmatch(text) for text in texts]
     numbers = [int(m[4]) if m and not (m[1] or m[3]) else 0 for m in matches]
     return 1 <= min(numbers) <= 7 and 28 <= max(numbers) <= 31
+
+
+def may_span_new_year(texts: Array) -> bool:
+    """Whether texts are days without a year, such as 28-Dec, that leave no gap at its turn."""
+    matches = [_NO_YEAR.fullmatch(_in_english(text)) for text in texts]
+    days = sorted({31 * month_number(m[2]) + int(m[1]) for m in matches if m})
+    return all(matches) and len(days) > 1 and days[0] + 12 * 31 - days[-1] <= 2 * max(np.diff(days))
 
 
 def _in_english(text: str) -> str:

@@ -44,6 +44,13 @@ class TimeReading:
         """Each period's first day, or NaT."""
         return np.array([self.start(code) for code in codes], dtype="datetime64[us]")
 
+    def lacks_week_53(self, codes: Array) -> int | None:
+        """A year of 53 weeks whose last is absent, though the weeks on both sides are here."""
+        pairs = set(map(NOTATIONS[self.notation].split, codes)) if self.unit in WEEK_UNITS else ()
+        years = (year for year, number in filter(None, pairs) if number == 52)
+        skipped = (y for y in years if (y + 1, 1) in pairs and (y, 53) not in pairs)
+        return min((year for year in skipped if _start(year, 53, self.unit)), default=None)
+
 
 def _start(year: int, number: int, unit: Unit) -> date | None:
     if unit in MONTHS_IN:

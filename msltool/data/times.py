@@ -10,6 +10,7 @@ from msltool.data.dates import (
     date_order_of,
     lack_years,
     looks_like_date,
+    may_span_new_year,
     parse_dates,
 )
 from msltool.data.frame import Frame, Use
@@ -30,6 +31,7 @@ class TimeFormat:
     reading: TimeReading | None = None
     date_order: str | None = None
     levels: tuple[str, ...] = ()  # words in the order that `data.levels` gives them
+    turn_of_year: str = ""  # why the reading may be wrong where one year meets the next
 
 
 def time_use(frame: Frame, use: Use) -> Use:
@@ -49,8 +51,14 @@ def read_times(frame: Frame, use: Use, used: Bools) -> tuple[Labels, TimeFormat]
         reading = reading_of(codes[needed], codes[~needed], frame.spec.data.time_step)
     except AmbiguousPeriods as doubt:
         raise _which_periods(frame, use, codes[needed], list(doubt.units)) from None
+    turn = ""
     if reading:
-        return _as_dates(frame, use, labels, codes, reading), TimeFormat(reading)
+        if not frame.spec.data.time_step and (year := reading.lacks_week_53(codes)):
+            turn = (
+                f"has no week 53 of {year}, which counts as a gap. If that is right, set "
+                "data.time_step to week. If weeks are counted from a year's first Sunday or Monday"
+            )
+        return _as_dates(frame, use, labels, codes, reading), TimeFormat(reading, turn_of_year=turn)
     if labels.values.dtype.kind != "O":
         return labels, TimeFormat()
     readable, order = np.ones(len(needed), dtype=bool), None
@@ -61,13 +69,18 @@ def read_times(frame: Frame, use: Use, used: Bools) -> tuple[Labels, TimeFormat]
                 f"the time {use.expression.text} has dates without a year, such as "
                 f"{quoted(labels.values[needed][0])}. Write them as 2001-12-31.",
             )
+        if may_span_new_year(labels.values[needed]):
+            turn = (
+                f"has dates without a year, such as {quoted(labels.values[needed][0])}. They are "
+                "taken to lie in one year, with January first. If they run into a new year"
+            )
         readable = needed.copy()
         for each in ("dmy", "mdy", "ymd"):
             readable[~readable] = ~np.isnat(parse_dates(labels.values[~readable], each))
         order = date_order_of(labels.values[readable])
     times = _on_rows(frame, replace(use, role="time"), spread(readable, labels.codes, False))
     if times.values.dtype.kind != "O":
-        return times, TimeFormat(date_order=order)
+        return times, TimeFormat(date_order=order, turn_of_year=turn)
     numbers = _numbers_in(times, used)
     if times.order and (numbers is None or (np.diff(numbers) < 0).any()):
         return _by_levels(times, times.order), TimeFormat(levels=times.order)

@@ -398,6 +398,25 @@ def test_days_without_a_year_are_not_taken_for_years():
         assert gaps(mondays.strftime(pattern)) == [1] * 12
 
 
+@pytest.mark.parametrize(
+    ("first", "weeks", "pattern", "keys", "warned"),
+    [
+        ("2021-11-01", 20, "%d-%b", {}, True),
+        ("2021-07-05", 52, "%d-%b", {}, True),
+        ("2021-01-04", 30, "%d-%b", {}, False),
+        ("2015-11-01", 20, "%Y-W%U", {}, True),
+        ("2015-11-01", 20, "%Y-W%U", {"time_step": "week"}, False),
+        ("2015-11-02", 20, "%G-W%V", {}, False),
+        ("2018-11-04", 20, "%Y-W%U", {}, False),
+    ],
+)
+def test_a_doubtful_turn_of_the_year_is_pointed_out(first, weeks, pattern, keys, warned):
+    times = pd.date_range(first, periods=weeks, freq="7D").strftime(pattern)
+    data = arrays(pd.DataFrame({"y": np.arange(weeks) % 3, "t": times}), "y ~ ar1(t)", **keys)
+    assert ("turn_of_year" in codes(data)) == warned
+    assert warned or keys or (np.diff(data.series[0].steps) == 1).all()
+
+
 def test_a_new_date_between_observed_steps_is_refused_with_a_remedy():
     data = pd.DataFrame({"g": 0, "t": WORKING_DAYS, "y": [1, 2, 3, 1, 0, 4]})
     saturday = pd.DataFrame({"g": [0], "t": ["2021-03-06"]})
