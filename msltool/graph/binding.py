@@ -1,14 +1,14 @@
 """Hands a graph's features to its emitted functions, and sorts what they give back by level."""
 
 from collections.abc import Callable, Sequence
-from functools import cache
+from functools import cache, partial
 
 import numpy as np
 
 from msltool.graph.emitter import PRESENT, SHARED, STARTS, TABLE, Layout, Outputs, slot
 from msltool.graph.features import Features
 from msltool.graph.hierarchy import Hierarchy
-from msltool.graph.kernels import Bound
+from msltool.graph.kernels import Bound, gather_lanes
 from msltool.graph.native import NativeFunction, native_function
 from msltool.kernels.lanes import WIDTH, aligned, aligned_together
 from msltool.types import Array, Floats, Ints
@@ -65,7 +65,7 @@ class BatchBinding(Binding):
         self._locate(hierarchy, features.shared, tables, masks)
         self._copy([range(table.shape[1]) for table in tables])
         self._copied_at = features.parameters
-        self._lanes = [_lanes(members) for members in self.members]
+        self._places = cache(partial(_places_in_lanes, hierarchy, self.members))
 
     def refresh(self) -> None:
         """Follow the features to their parameters."""
@@ -76,18 +76,20 @@ class BatchBinding(Binding):
     def _copy(self, columns: Sequence[Sequence[int]]) -> None:
         for level, places in enumerate(columns):
             source = self._features.tables[level]
-            for place in places if len(source) else ():
-                self._tables[level][:, place] = source[:, place][self.members[level]]
+            if len(source) and len(places):
+                gather_lanes(source, self.members[level], np.array(places), self._tables[level])
 
     def by_level(self, values: Floats, sizes: tuple[int, ...]) -> list[Floats]:
         """From (outputs, WIDTH) values, and for the units' own items."""
-        pairs = zip(self._positions(sizes), self._lanes, strict=True)
-        return [values[places[item], lane[:, None]] for places, (item, lane) in pairs]
+        return [values.take(places) for places in self._places(sizes)]
 
 
-def _lanes(members: Ints) -> tuple[Ints, Ints]:
-    """For each item, its batch's item and its lane."""
-    item, lane = np.nonzero(members >= 0)
-    order = np.empty(len(item), dtype=np.int64)
-    order[members[item, lane]] = np.arange(len(item))
-    return item[order], lane[order]
+def _places_in_lanes(batches: Hierarchy, members: list[Ints], sizes: tuple[int, ...]) -> list[Ints]:
+    """By level, where each of the units' own items has its values among (outputs, WIDTH) ones."""
+    found = []
+    for own, places in zip(members, batches.positions(sizes), strict=True):
+        by_item = np.empty((own.max(initial=-1) + 2, places.shape[1]), dtype=np.int64)
+        if by_item.size:  # padding lands in the last row
+            by_item[own] = WIDTH * places[:, None] + np.arange(WIDTH)[:, None]
+        found.append(by_item[:-1])
+    return found

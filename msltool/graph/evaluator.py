@@ -1,6 +1,7 @@
 """The value of a graph in NumPy: the reference for emitted code, and all that runs once a row."""
 
 from collections.abc import Callable, Mapping, Sequence
+from functools import lru_cache
 from typing import Any
 
 import numpy as np
@@ -22,12 +23,9 @@ def evaluate(
     A value's last axis runs through the items of its level. One without that axis, or with a length
     of 1 there, holds for all of them. A graph with a single level needs no `hierarchy`.
     """
-    nodes, values = ordered(outputs, known), dict(known)
-    last_use = {arg: node for node in nodes for arg in node.args}
-    for node in outputs:
-        last_use.pop(node, None)
+    values = dict(known)
     with np.errstate(all="ignore"):
-        for node in nodes:
+        for node, spent in _steps(tuple(outputs), frozenset(known)):
             if node.op == "input":
                 values[node] = inputs(node)
             elif not node.args:
@@ -36,10 +34,20 @@ def evaluate(
                 over = node.key if node.op in REDUCTIONS else node.level
                 args = [_repeated(values[a], a.level, over, hierarchy) for a in node.args]
                 values[node] = _value(node, args, hierarchy)
-            for arg in node.args:
-                if last_use.get(arg) is node:
-                    values.pop(arg, None)
+            for arg in spent:
+                del values[arg]
     return [_repeated(values[x], x.level, level or x.level, hierarchy) for x in outputs]
+
+
+@lru_cache(maxsize=128)
+def _steps(outputs: tuple[Node, ...], known: frozenset[Node]) -> list[tuple[Node, list[Node]]]:
+    """Each node in its turn, with the operands that nothing needs after it."""
+    spent: dict[Node, list[Node]] = {node: [] for node in ordered(outputs, known)}
+    last_use, kept = {arg: node for node in spent for arg in node.args}, set(outputs)
+    for arg, node in last_use.items():
+        if arg not in kept:
+            spent[node].append(arg)
+    return list(spent.items())
 
 
 def _repeated(value: Any, level: int, over: int, hierarchy: Hierarchy | None) -> Any:

@@ -1,4 +1,4 @@
-"""How a kernel runs a function that was emitted from a graph; and the chain rule's sums."""
+"""How a kernel runs a function that was emitted from a graph; and its tables' copies and sums."""
 
 from typing import Any, NamedTuple
 
@@ -64,3 +64,12 @@ def weighted_totals(offsets: Ints, weights: Floats, x: Floats, totals: Floats) -
         for row in range(offsets[i], offsets[i + 1]):
             for k in range(x.shape[1]):
                 totals[i, k] += weights[row] * x[row, k]
+
+
+@lean_kernel
+def gather_lanes(table: Floats, members: Ints, columns: Ints, lanes: Floats) -> None:
+    """Copy columns of the `members`' rows to (items, columns, WIDTH). Padding has the last row."""
+    for item in range(len(members)):
+        for lane in range(members.shape[1]):
+            for column in columns:
+                lanes[item, column, lane] = table[members[item, lane], column]
