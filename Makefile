@@ -5,16 +5,21 @@ BIN := $(VENV)/bin
 INSTALL := MSLTOOL_PRECOMPILE=0 $(BIN)/python -m pip install --quiet --disable-pip-version-check --editable
 # Under PYTHONDONTWRITEBYTECODE, an editable install would parse all its source on every run.
 COMPILE := $(BIN)/python -m compileall -q msltool && $(BIN)/python precompile.py
+PYTEST := $(BIN)/python -m pytest -q --numprocesses auto --maxprocesses 8 --dist worksteal
 
-.PHONY: demo test lint docs bench replicate
+.PHONY: demo test test-slow lint docs bench replicate
 
 ## Fit the electricity example.
 demo: $(VENV)/.installed
 	$(BIN)/msltool estimate configs/electricity.yaml
 
-## Run the tests.
+## Run the tests, but for the slow ones.
 test: $(VENV)/.installed-dev
-	$(BIN)/python -m pytest -q
+	$(PYTEST) -m 'not slow and not manual'
+
+## Run the slow tests: long simulations and sweeps, and every command on every model.
+test-slow: $(VENV)/.installed-dev
+	$(PYTEST) -m slow
 
 ## Check style, types and the order of the layers.
 lint: $(VENV)/.installed-dev
@@ -25,7 +30,7 @@ lint: $(VENV)/.installed-dev
 
 ## Run every example of the manual.
 docs: $(VENV)/.installed-dev
-	$(BIN)/python -m pytest -q -m manual tests/docs
+	$(PYTEST) -m manual tests/docs
 
 ## Reproduce the papers' tables. ARGS=--short makes a quick pass; ARGS="--data FOLDER" names the
 ## folder with the files that are not ours to ship.

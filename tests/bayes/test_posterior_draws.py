@@ -120,6 +120,7 @@ CASES = {
 }
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("case", CASES)
 def test_draws_have_the_moments_of_the_posterior(case):
     data, spec, priors, others = CASES[case]

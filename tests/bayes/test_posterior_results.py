@@ -80,6 +80,7 @@ def test_a_weight_of_two_counts_a_unit_twice():
     assert np.allclose(one["std_error"], other["std_error"], rtol=0.15)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("method", ["metropolis", "accept_reject"])
 @pytest.mark.parametrize("ends", [(None, 0.5), (0.5, None), (0.2, 0.6)])
 def test_the_posterior_under_bounds_and_a_tie_is_that_of_a_grid(method, ends):

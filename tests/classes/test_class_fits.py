@@ -173,6 +173,7 @@ def test_a_class_that_is_named_keeps_its_number(key):
     assert fit["age@membership2"] == pytest.approx(-own["age@membership2"], abs=1e-4)
 
 
+@pytest.mark.slow
 def test_refits_keep_the_classes_apart_where_their_shares_are_equal():
     people = PANEL.groupby("id").second.first()
     frame = PANEL[PANEL.id.isin(people.groupby(people).head(80).index)]

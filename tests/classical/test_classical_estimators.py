@@ -65,6 +65,7 @@ def test_two_step_steps_again_after_a_long_step():
     assert distances(result, maximum.estimates.estimate).max() < 0.01
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("method", ["msm", "mss"])
 @pytest.mark.parametrize("model", PROBITS)
 def test_efficient_equations_have_the_maximum_as_their_root(model, method):
@@ -101,6 +102,7 @@ def test_rounds_rise_until_their_bias_is_gone():
         assert_within_its_error(result, msltool.estimate(spec, rows))
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("model", MIXTURES)
 def test_moments_of_pairs_are_nearly_efficient(model):
     result = fit(model, "msm")

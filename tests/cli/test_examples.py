@@ -8,6 +8,7 @@ from msltool.api.example import ROOT
 from msltool.spec.load import load_spec
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("name", msltool.example())
 def test_an_example_stands_alone_and_passes_its_check(cli, tmp_path, name):
     assert cli("example", name, "--out", tmp_path).status == 0

@@ -40,6 +40,7 @@ COMMANDS = [
 ]
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("given", ["model.yaml", FOLDER])
 @pytest.mark.parametrize("command", COMMANDS, ids=lambda command: command[0])
 def test_a_command_fits_again(old, cli, command, given):

@@ -231,6 +231,7 @@ def test_the_clean_panel_file_has_the_poisson_likelihood():
     assert -optimize.minimize(loss, [1, 0.5, 0, 0, 0.5]).fun == clean("panel")
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("kind", KINDS)
 @pytest.mark.parametrize("form", FORMS)
 def test_a_saved_form_has_the_clean_likelihood(kind, form):

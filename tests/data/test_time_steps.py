@@ -182,6 +182,7 @@ def by_brute_force(frame, time):
     return stats.multivariate_normal.logpdf(residuals, cov=covariance), ahead
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(("unit", "name"), [(u, name) for u in SPELLINGS for name in SPELLINGS[u]])
 def test_every_spelling_gives_the_same_fit_and_forecast(unit, name, tmp_path):
     spell = SPELLINGS[unit][name]

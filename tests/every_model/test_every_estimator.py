@@ -15,7 +15,10 @@ from msltool.estimation.catalogue import ESTIMATORS
 SHORT_CHAINS = ["simulation.tolerance=0.25", "estimation.posterior.effective_draws=50"]
 
 
-@pytest.mark.parametrize("name", ESTIMATORS)
+@pytest.mark.parametrize(
+    "name",
+    [pytest.param(n, marks=[pytest.mark.slow] * each.bayesian) for n, each in ESTIMATORS.items()],
+)
 def test_an_estimator_recovers_the_values_or_is_refused_by_name(sample, name):
     declared = load_prepared(sample.spec, sample.frame).model.estimators()
     settings = [f"estimation.method={name}", *SHORT_CHAINS * ESTIMATORS[name].bayesian]
@@ -47,6 +50,7 @@ def test_the_fit_is_the_same_on_one_thread_and_in_any_order_of_rows(sample):
     assert one.estimates[columns].to_numpy() == pytest.approx(two.estimates[columns], abs=1e-7)
 
 
+@pytest.mark.slow
 def test_a_plain_fit_loads_no_sampler_moments_or_predictor(tmp_path):
     for name, sample in SAMPLES.items():
         sample.frame.to_csv(tmp_path / f"{name}.csv", index=False)

@@ -18,6 +18,8 @@ from test_every_likelihood import at_the_truth, by_unit
 import msltool
 from msltool.integration.sampler import Sampler
 
+pytestmark = pytest.mark.slow
+
 LATENT = HYBRID.spec["latent"]
 MEASURED = {name: value for name, value in HYBRID.values.items() if "@" in name}
 

@@ -68,6 +68,7 @@ def prepared(model, formula, content=TABLE, **keys):
         assert np.isfinite(data.design.values).all()
 
 
+@pytest.mark.slow
 @seeded
 @given(expressions | soup([*VALUES, *SIGNS, *CALLS, *"()[],`'\" ."]), st.sampled_from(range(4)))
 def test_any_expression(text, place):

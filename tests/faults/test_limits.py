@@ -13,6 +13,7 @@ SLOW = (
 )  # a second or two each: the benchmark has them
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("case", [case for case in CASES if case not in SLOW])
 def test_a_limit_is_refused_with_a_message(case, tmp_path, capsys):
     words = write(case, tmp_path)

@@ -75,6 +75,7 @@ def test_a_biased_sampler_is_rejected_and_corrected(distance):
     assert np.linalg.norm(after) < np.linalg.norm(before)
 
 
+@pytest.mark.slow
 def test_the_bias_test_keeps_its_level_with_few_scores_to_go_by(monkeypatch):
     """Two samples of 60 groups. Against the spread about their mean, 9% are rejected."""
     model = load_prepared(WIDE, panel()).model

@@ -38,6 +38,7 @@ def test_a_lambda_of_one_is_an_ordinary_hypothesis():
     assert [lm.statistic, wald.statistic] == pytest.approx([expected] * 2, rel=0.25)
 
 
+@pytest.mark.slow
 def test_lambdas_that_take_an_allocation_with_them_need_the_bootstrap():
     frame = logit_choices(40)
     crossed = PLAIN | {"nests": {"n": ["a", "b"], "m": ["b", "c"]}, "fix": {"lambda[m]": 1}}

@@ -110,6 +110,7 @@ def test_each_method_reaches_the_tolerance(exact, method):
     np.testing.assert_allclose(result.estimates.std_error, exact.estimates.std_error, rtol=0.05)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("sequence", ["sobol", "halton", "mlhs", "random"])
 def test_reported_error_of_a_poor_sampler_is_the_actual_one(exact, sequence):
     settings = {"method": "prior", "draws": 48, "sequence": sequence}

@@ -62,6 +62,7 @@ def cluster(tmp_path_factory):
         yield address
 
 
+@pytest.mark.slow
 def test_a_lost_workers_tasks_run_again(cluster, tmp_path):
     with use_workers(scheduler=cluster):
         actions = [*range(20), "die once", *range(20)]

@@ -63,6 +63,7 @@ def test_monte_carlo_errors_match_the_spread_of_repeated_studies():
         assert np.sqrt((errors**2).mean()) == pytest.approx(values.std(), rel=4 / 800**0.5)
 
 
+@pytest.mark.slow
 def test_a_stopped_study_repeats_no_fit_and_equals_one_on_two_workers(choices, monkeypatch):
     options = {"replications": 4, "settings": MIXED, "vary": ["simulation.method=prior,tilted"]}
     expected = msltool.monte_carlo("logit.yaml", **options, workers=2)

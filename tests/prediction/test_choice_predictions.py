@@ -64,6 +64,7 @@ def test_a_logit_with_constants_predicts_the_actual_counts():
     assert rows.groupby("mode").probability.sum().to_numpy() == pytest.approx(actual, abs=1e-4)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     "keys",
     [

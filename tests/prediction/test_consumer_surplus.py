@@ -78,6 +78,7 @@ def test_nests():
     assert found(result).estimate == pytest.approx(expected, rel=1e-9)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("conditional", [False, True])
 def test_a_lognormal_price_is_divided_by_for_each_person(conditional):
     random = {"price": "negative_lognormal", "a": "normal"}

@@ -37,6 +37,7 @@ def valuations(frame=CHOICES, **keys):
     return result, table.set_index("statistic")
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("model", MODELS)
 def test_every_effect_is_a_difference_of_predictions(model):
     formula, keys = MODELS[model]

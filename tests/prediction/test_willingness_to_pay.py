@@ -52,6 +52,7 @@ def codes(found):
     return [notice.code for notice in found.warnings]
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("money_space", [False, True])
 @pytest.mark.parametrize(
     ("term", "define", "ask"),

@@ -104,6 +104,7 @@ CASES = {
 }
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(("settings", "true", "untrue"), CASES.values(), ids=CASES)
 def test_the_paragraph_is_true_of_its_fit(settings, true, untrue):
     result = msltool.estimate(SPEC, sample(), settings=settings, workers=1)

@@ -155,6 +155,7 @@ def test_groups_and_series_are_plotted(formula, plot):
     assert plot in found.figures and "96 observations in 8 independent units" in found.method
 
 
+@pytest.mark.slow
 def test_the_commands_write_beside_the_fit(tmp_path, monkeypatch, capsys):
     monkeypatch.chdir(tmp_path)
     spec = str(msltool.example("fishing"))

@@ -148,6 +148,7 @@ def test_even_gaps_give_a_positive_rho():
     assert abs(rho.estimate - 0.8) < 3 * rho.std_error
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("seed", [2, 3, 6, 7, 11, 14])
 def test_growth_measured_every_second_year_loses_a_series_that_is_not_there(seed):
     """The fit must not stop where the series is a second residual, nor speak of its lost rho."""

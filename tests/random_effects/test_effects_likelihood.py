@@ -108,6 +108,7 @@ PAIRS = [(POISSON, name) for name in STRUCTURES] + [
 ]
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(("family", "structure"), PAIRS)
 def test_each_units_score_is_the_derivative_of_its_likelihood(family, structure):
     model = build(family, STRUCTURES[structure])

@@ -64,6 +64,7 @@ def test_the_special_functions():
     assert found == pytest.approx(high + np.log1p(-np.exp(low - high)), rel=1e-11)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("method", ["auto", "tilted"])
 def test_zeros_that_either_a_low_effect_or_inflation_could_explain(method):
     """A group of zeros then has two modes, or a flat one."""

@@ -167,6 +167,7 @@ def test_half_survive_the_median(conditional):
         assert (np.exp(-hazard(time)) * weights).sum(axis=1) == pytest.approx(expected, abs=1e-4)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     "own",
     [ORDERED, TOBIT, INTERVALS, WEIBULL, INFLATED, HURDLE],

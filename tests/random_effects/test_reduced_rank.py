@@ -35,6 +35,7 @@ def maximum(frame):
     return -best.fun, np.linalg.matrix_rank(best.x.reshape(4, 4), tol=2e-3)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("seed", range(4))
 def test_every_order_of_the_columns_ends_at_the_same_boundary(seed):
     frame = sample(seed)

@@ -61,6 +61,7 @@ def panel():
     return frame.assign(real=frame.x + rng.normal(size=60).repeat(2) + rng.normal(size=120))
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("names", other_models._OURS.values(), ids=lambda names: names.split()[0])
 def test_the_answer_to_another_tools_model_leads_to_a_fit(names):
     (advice,) = {refusal(model=name).partition("allowed. ")[2] for name in names.split()}

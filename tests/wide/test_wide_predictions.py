@@ -108,6 +108,7 @@ def summary(result, scenario):
     return labels, np.concatenate([estimates(result), after(result, *scenario), *numbers])
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     "pattern",
     [p.format(s) for s in ("_", ".", "", " ", "-") for p in ("{{x}}{}{{a}}", "{{a}}{}{{x}}")],
