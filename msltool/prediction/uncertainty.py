@@ -41,17 +41,29 @@ class Uncertainty:
             moves = np.zeros((len(slopes), len(internal)))
             moves[:, active] = _STEP * np.linalg.solve(slopes, _axes(covariance)).T
             self._nudged = [parameters.natural(internal + move) for move in moves]
+            mixed = moves * np.random.default_rng(0).uniform(0.5, 1, (len(moves), 1))
+            self._nudged_from = lambda axis: parameters.natural(internal + mixed[axis:].sum(axis=0))
         else:
             message = "Some estimates have no standard error, so these figures have none."
             self.notices = (Notice("no_std_errors", message),)
 
     def std_errors(self, figures: Callable[[Floats], Floats], at_estimates: Floats) -> Floats:
-        """Of a smooth function of the natural parameters."""
+        """Of a smooth function of the natural parameters.
+
+        It may not depend on the last ones, as choices do not on a hybrid model's indicators.
+        Their axes are left out once a move along them all has changed nothing.
+        """
         if self._nudged is None:
             return np.full(len(at_estimates), np.nan)
+
+        def is_same(found: Floats) -> bool:
+            return np.array_equal(found, at_estimates, equal_nan=True)
+
         squares = np.zeros(len(at_estimates))
-        for natural in self._nudged:
-            squares += (figures(natural) - at_estimates) ** 2
+        for axis, natural in enumerate(self._nudged):
+            squares += ((found := figures(natural)) - at_estimates) ** 2
+            if is_same(found) and is_same(figures(self._nudged_from(axis))):
+                break
         return np.sqrt(squares) / _STEP
 
     def fields(
@@ -73,8 +85,12 @@ class Uncertainty:
 
 
 def _axes(covariance: Floats) -> Floats:
-    """A with A A' = covariance, from the correlations, as the units may differ by many digits."""
+    """A lower triangular A with A A' = covariance, which may be singular.
+
+    It is made from the correlations, as the units may differ by many digits.
+    """
     sizes = np.sqrt(np.diag(covariance))
     safe = np.where(sizes > 0, sizes, 1.0)
     values, vectors = np.linalg.eigh(covariance / np.outer(safe, safe))
-    return sizes[:, None] * vectors * np.sqrt(np.maximum(values, 0))
+    root = vectors * np.sqrt(np.maximum(values, 0))
+    return sizes[:, None] * np.linalg.qr(root.T, mode="r").T
