@@ -25,7 +25,7 @@ class Frames(NamedTuple):
     weights: Floats  # (units,)
 
 
-class Workspace(NamedTuple):
+class HessianWorkspace(NamedTuple):
     v: Floats  # (1 + q,)
     gamma: Floats  # (n,)
     half: Floats  # (n, q) the log density's Hessian times T
@@ -35,13 +35,13 @@ class Workspace(NamedTuple):
     pairs: Floats  # (paths (paths + 1) / 2,)
 
 
-def workspace(q: int, n: int, paths: int) -> Workspace:
+def workspace(q: int, n: int, paths: int) -> HessianWorkspace:
     shapes = (1 + q,), (n,), (n, q), (n, n), (paths,), (n, 1 + q), (paths * (paths + 1) // 2,)
-    return Workspace(*aligned_together(*shapes))
+    return HessianWorkspace(*aligned_together(*shapes))
 
 
 @routine
-def _transform(out: Floats, hold: Floats, move: Floats, live: Floats, w: Workspace) -> None:
+def _transform(out: Floats, hold: Floats, move: Floats, live: Floats, w: HessianWorkspace) -> None:
     """gamma and R but for its term -U'U, from the emitted gradient and Hessian in `out`."""
     n, q = w.half.shape
     for k in range(n):
@@ -74,7 +74,7 @@ def sum_second_derivatives(
     columns: Ints,  # (paths,) d
     points: Floats,  # (units or 1, blocks, q, WIDTH) z
     log_weights: Floats,  # (units or 1, blocks, WIDTH)
-    room: Workspace,
+    room: HessianWorkspace,
     squares: Floats,  # (n, n) scratch, zero on entry
     firsts: Floats,  # (units, n, 1 + q) these points' part of the posterior mean of gamma v'
     pairs: Floats,  # (paths, paths) lower: their part of the weighted sum of that of R c v c v

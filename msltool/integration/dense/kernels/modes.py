@@ -23,7 +23,7 @@ _LONGEST_STEP = 4.0  # in prior standard deviations
 _ROUNDING = 1e-13
 
 
-class Workspace(NamedTuple):
+class ModeWorkspace(NamedTuple):
     """Sixteen units. The first four arrays are the point and the outputs of the expansion."""
 
     trial: Floats
@@ -39,10 +39,10 @@ class Workspace(NamedTuple):
     products: Floats
 
 
-def workspace(expansion: Bound, q: int) -> Workspace:
+def workspace(expansion: Bound, q: int) -> ModeWorkspace:
     matrices = expansion.out[1 + q :].reshape(-1, q, q, WIDTH)
     own = aligned_together((q, q), (q,), (q,), (q,), (q, q), (q, q), (3, q, q))
-    return Workspace(expansion.point, expansion.out[1 : 1 + q], matrices[0], matrices[-1], *own)
+    return ModeWorkspace(expansion.point, expansion.out[1 : 1 + q], matrices[0], matrices[-1], *own)
 
 
 @routine
@@ -64,7 +64,7 @@ def _to_units(lanes: Floats, members: Ints, by_unit: Floats) -> None:
 
 
 @routine
-def _factor_curvature(w: Workspace) -> Any:
+def _factor_curvature(w: ModeWorkspace) -> Any:
     """Factor G into `lower`, and say in which lanes it is positive definite.
 
     Where a density is not concave it need not be. The prior's curvature I then takes its place.
@@ -79,7 +79,7 @@ def _factor_curvature(w: Workspace) -> Any:
 
 
 @routine
-def _factor_hessian(w: Workspace) -> None:
+def _factor_hessian(w: ModeWorkspace) -> None:
     """Factor -f'' into `lower`, or the curvature where -f'' is not positive definite."""
     definite = cholesky(w.hessian, w.lower)
     if any_lane(~definite):
@@ -91,7 +91,7 @@ def _factor_hessian(w: Workspace) -> None:
 
 
 @routine
-def _search(expansion: Bound, batch: int, w: Workspace) -> None:
+def _search(expansion: Bound, batch: int, w: ModeWorkspace) -> None:
     """Newton's method with backtracking, from `w.mode`. A lane that has arrived stands still."""
     u, step, newton, trial = w.mode, w.step, w.newton, w.trial
     value, length = splat(-np.inf), splat(0.0)
@@ -125,7 +125,7 @@ def find_modes(
     members: Ints,  # (batches, WIDTH) the units of the batches from `first` on
     modes: Floats,  # (all units, q) where to start, on entry
     roots: Floats,  # (all units, q, q) upper triangular, root root' = G^-1
-    w: Workspace,
+    w: ModeWorkspace,
 ) -> None:
     for i in range(len(members)):
         _to_lanes(modes, members[i], w.mode)
@@ -136,7 +136,7 @@ def find_modes(
 
 @routine
 def _follow(
-    expansion: Bound, by_curvature: Bound, by_slope: Bound, batch: int, w: Workspace
+    expansion: Bound, by_curvature: Bound, by_slope: Bound, batch: int, w: ModeWorkspace
 ) -> None:
     """The implicit function theorem. `w.step` is the derivative in the mode, on entry."""
     q, weights = len(w.mode), w.products[2]
@@ -175,7 +175,7 @@ def follow_modes(
     root_adjoints: Floats,  # (all units, q, q)
     offsets: Ints,  # (all batches + 1,) into `adjoints`
     adjoints: Floats,  # (outputs, WIDTH) the resulting derivatives in the features
-    w: Workspace,
+    w: ModeWorkspace,
 ) -> None:
     q = modes.shape[1]
     for i in range(len(members)):
