@@ -18,6 +18,7 @@ SPEC = {
     "formula": "choice ~ x + z | 0",
     "random": {"x": "normal", "z": "normal"},
 }
+PROBIT = {"model": "multinomial_probit", "errors": "independent"}
 
 
 def panel(people, tasks=10):
@@ -69,12 +70,19 @@ def test_parts_give_what_the_whole_gives(monkeypatch, sampler):
         np.testing.assert_allclose(one, other, rtol=1e-6, atol=1e-7)
 
 
-def test_a_sample_has_its_units_own_likelihoods():
-    model = load_prepared(SPEC, panel(90).query("task <= id % 10")).model
-    units, natural, sampler = np.array([3, 4, 50, 89]), np.ones(4), Sampler("tilted", 32)
+@pytest.mark.parametrize("keys", [{}, PROBIT], ids=["logit", "probit"])
+def test_a_sample_has_its_units_own_likelihoods(keys):
+    model = load_prepared(SPEC | keys, panel(90).query("task <= id % 10")).model
+    units, sampler = np.array([3, 4, 50, 89]), Sampler("tilted", 32)
+    natural = model.parameters.natural(np.ones(4))
     whole = model.likelihood(sampler, natural)(natural)
     own = model.on_sample(units).likelihood(sampler, natural)(natural)
     np.testing.assert_allclose(own.score, whole.score[units], atol=1e-7)
+
+
+def test_a_probits_sample_needs_the_largest_rectangle():
+    model = load_prepared(SPEC | PROBIT, panel(90).query("task <= id % 10")).model
+    assert model.on_sample(np.array([3, 4, 50])) is None
 
 
 @pytest.fixture
@@ -83,11 +91,12 @@ def small_samples(monkeypatch):
     monkeypatch.setattr(sample, "LARGE_OBSERVATIONS", 1)
 
 
-def test_a_fit_that_a_sample_has_planned_is_the_same_fit(request):
+@pytest.mark.parametrize("keys", [{}, PROBIT], ids=["logit", "probit"])
+def test_a_fit_that_a_sample_has_planned_is_the_same_fit(request, keys):
     frame = panel(1500, 5)
-    whole = msltool.estimate(SPEC, frame)
+    whole = msltool.estimate(SPEC | keys, frame)
     request.getfixturevalue("small_samples")
-    planned = msltool.estimate(SPEC, frame)
+    planned = msltool.estimate(SPEC | keys, frame)
     assert planned.optimisation.evaluations < whole.optimisation.evaluations
     assert (gaps(planned, whole) < 0.1 * whole.estimates.std_error).all()
     np.testing.assert_allclose(planned.estimates.std_error, whole.estimates.std_error, rtol=0.02)

@@ -1,13 +1,15 @@
 """The multinomial and the ranked probit. A choice is a ranking with the rejected tied for last."""
 
+import copy
 import math
 from dataclasses import replace
 from functools import cached_property
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Self
 
 import numpy as np
 
 from msltool.data.arrays import ChoiceData
+from msltool.data.subsets import of_units
 from msltool.errors import Notice
 from msltool.integration.rectangles.base import Simulator
 from msltool.integration.rectangles.conditioning import CommonFactor
@@ -72,6 +74,16 @@ class RankedProbit(Probit[ChoiceData]):
         random = random_covariance(spec, [names[k] for k in columns], self._typical)
         self.latent = Latent(choice_rows(data), columns, random, choice_errors(spec, self.labels))
         self._assemble(Coefficients(names, contrasts.root, is_root=True))
+
+    def on_sample(self, units: Ints) -> Self | None:
+        twin, own = copy.copy(self), self.latent
+        twin.data = data = of_units(self.data, units)
+        twin.n_observations, twin._planned = len(data.situation_labels), (None, [])
+        twin.events = ranking_events(data, twin._ranks(), joint=bool(self.spec.random))
+        twin.latent = Latent(choice_rows(data), own.random_columns, own.random, own.errors)
+        twin.__dict__.pop("_times_chosen", None)
+        # The methods depend on the largest rectangle, which the sample may lack.
+        return twin if twin.events.batches and twin.methods() == self.methods() else None
 
     def _ranks(self) -> Floats:
         return self.data.outcome
