@@ -1,9 +1,9 @@
-"""Mixed logits with wide lognormals or many dimensions, against xlogit's electricity process.
+"""Wide lognormals, many dimensions and singular covariances, against xlogit's electricity process.
 
-Three of the data sets are not shipped. `MSLTOOL_DATA` names a folder that has them:
-swiss_route.csv (apollo_swissRouteChoiceData in R's apollo), risky_transport.csv (RiskyTransport in
-R's mlogit) and cars_us.csv (cars_us in R's logitr, with its obsID as `situation` and the place
-within it as `alt`).
+Four of the data sets are not shipped. `MSLTOOL_DATA` names a folder that has them:
+risky_transport.csv and heating.csv (RiskyTransport and Heating in R's mlogit), cars_us.csv (cars_us
+in R's logitr, with its obsID as `situation` and the place within it as `alt`) and exam.csv (15 schools
+of Exam in R's mlmRev, with 0/1 columns `f` for girls and `top` for the top band of intake).
 """
 
 import json
@@ -55,6 +55,21 @@ CASES = {
         ("seats", "noise", "crowdness", "convloc", "clientele"),
     ),
     "cars_us, 16 normals": logit("cars_us.csv", LONG, dict.fromkeys(CARS, "normal")),
+    "exam, a singular covariance of 4 effects": {
+        "model": "random_effects_linear",
+        "data": {"file": "exam.csv"},
+        "formula": "normexam ~ standLRT + f + top + (1 + standLRT + f + top | school)",
+    },
+    "verb_agg, crossed with a slope": {
+        "model": "random_effects_logit",
+        "data": {"file": "verb_agg.csv", "define": {"want": 'mode == "want"'}},
+        "formula": "r2 ~ anger + gender + btype + situ + want + (1 + want | id) + (1 | item)",
+    },
+    "heating, a probit with singular errors": {
+        "model": "multinomial_probit",
+        "data": {"file": "heating.csv", "layout": "wide"},
+        "formula": "depvar ~ ic + oc",
+    },
 }
 
 
