@@ -36,8 +36,9 @@ class Fittable:
 
 
 def import_model(spec: Spec) -> None:
-    """Load the model's code before the data, so that `seconds.fit` holds none of its imports."""
+    """Load the model's and the estimator's code first, so that `seconds.fit` holds no imports."""
     model_class(spec)
+    estimator_of(spec).implementation()
 
 
 def fittable(spec: Spec, table: Table) -> Fittable:

@@ -1,4 +1,4 @@
-"""The disk cache of object code."""
+"""The disk cache of object code, and of tables that are slow to make."""
 
 import hashlib
 import os

@@ -30,9 +30,7 @@ Rows = Annotated[pd.DataFrame, PlainSerializer(json_rows)]
 class Record(BaseModel):
     """Frozen, and strict JSON: what was not computed is None, never NaN."""
 
-    model_config = ConfigDict(
-        frozen=True, allow_inf_nan=False, arbitrary_types_allowed=True, defer_build=True
-    )
+    model_config = ConfigDict(frozen=True, allow_inf_nan=False, arbitrary_types_allowed=True)
 
 
 class Document(Record):

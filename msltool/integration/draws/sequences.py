@@ -10,6 +10,7 @@ from pathlib import Path
 import numpy as np
 
 from msltool.integration.draws.kernels import HASH, SCRAMBLE, SHIFT, STRATIFY
+from msltool.kernels.cache import read_stored, source_digest, store
 from msltool.types import Array, Ints
 
 _SOBOL_COORDINATES = 21201  # as far as Joe and Kuo's table goes
@@ -71,7 +72,6 @@ def _sobol(numbers: Ints, coordinates: Ints) -> Array:
     return points
 
 
-@cache
 def _joe_kuo() -> tuple[Ints, Ints]:
     # Read from SciPy's folder: importing scipy.stats for it would take longer than most fits.
     scipy = find_spec("scipy")
@@ -82,7 +82,15 @@ def _joe_kuo() -> tuple[Ints, Ints]:
 
 @lru_cache(maxsize=4)
 def _reversed_directions(rows: int) -> Array:
-    """Sobol direction numbers, bits reversed, by the recurrence in Joe and Kuo (2008)."""
+    """Kept on disk with the kernels: unpacking SciPy's table takes a tenth of a small fit."""
+    name = f"sobol_{rows}_{source_digest(__name__)[:32]}"
+    if not (stored := read_stored(name)):
+        store(name, stored := _by_recurrence(rows).tobytes())
+    return np.frombuffer(stored, "<u4").reshape(-1, _BITS)
+
+
+def _by_recurrence(rows: int) -> Array:
+    """Sobol direction numbers, bits reversed, as in Joe and Kuo (2008)."""
     polynomials, initial = (part[:rows] for part in _joe_kuo())
     degrees = np.frexp(polynomials)[1] - 1
     each = np.arange(len(polynomials))
