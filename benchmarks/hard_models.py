@@ -2,8 +2,8 @@
 
 Four of the data sets are not shipped. `MSLTOOL_DATA` names a folder that has them:
 risky_transport.csv and heating.csv (RiskyTransport and Heating in R's mlogit), cars_us.csv (cars_us
-in R's logitr, with its obsID as `situation` and the place within it as `alt`) and exam.csv (15 schools
-of Exam in R's mlmRev, with 0/1 columns `f` for girls and `top` for the top band of intake).
+in R's logitr, with its obsID as `situation` and the place within it as `alt`) and exam.csv (15
+schools of Exam in R's mlmRev, with 0/1 columns `f` for girls and `top` for the top intake).
 """
 
 import json

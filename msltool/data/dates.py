@@ -75,7 +75,9 @@ def may_span_new_year(texts: Array) -> bool:
     """Whether texts are days without a year, such as 28-Dec, that leave no gap at its turn."""
     matches = [_NO_YEAR.fullmatch(_in_english(text)) for text in texts]
     days = sorted({31 * month_number(m[2]) + int(m[1]) for m in matches if m})
-    return all(matches) and len(days) > 1 and days[0] + 12 * 31 - days[-1] <= 2 * max(np.diff(days))
+    if not all(matches) or len(days) < 2:
+        return False
+    return days[0] + 12 * 31 - days[-1] <= 2 * int(np.diff(days).max())
 
 
 def _in_english(text: str) -> str:

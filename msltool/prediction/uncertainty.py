@@ -93,4 +93,4 @@ def _axes(covariance: Floats) -> Floats:
     safe = np.where(sizes > 0, sizes, 1.0)
     values, vectors = np.linalg.eigh(covariance / np.outer(safe, safe))
     root = vectors * np.sqrt(np.maximum(values, 0))
-    return sizes[:, None] * np.linalg.qr(root.T, mode="r").T
+    return sizes[:, None] * np.linalg.qr(root.T).R.T
