@@ -5,6 +5,7 @@ import os
 import sys
 from contextlib import suppress
 
+from msltool.cli.imports import load_arrow_on_demand
 from msltool.cli.interrupt import INTERRUPTED, exit_interrupted, interrupted, watch_for_interrupt
 from msltool.cli.streams import as_utf8, write_error
 from msltool.constants import BLAS_THREADS
@@ -23,6 +24,7 @@ def main() -> None:
         watch_for_interrupt()
         gc.set_threshold(GC_THRESHOLD)
         os.environ.setdefault("PYDANTIC_DISABLE_PLUGINS", "1")  # it would read every package's list
+        load_arrow_on_demand()
         # As `use_threads` does, but so early that BLAS never starts its threads.
         if not any(name in os.environ for name in BLAS_THREADS):
             os.environ.update(dict.fromkeys(BLAS_THREADS, "1"))

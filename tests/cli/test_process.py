@@ -1,10 +1,12 @@
 """What only a whole process shows: its imports, its signals and its pipes."""
 
+import json
 import os
 import signal
 import subprocess
 import sys
 
+import pandas as pd
 import pytest
 
 import msltool
@@ -101,3 +103,19 @@ def test_check_needs_no_home_and_compiles_nothing(project):
     )
     assert (done.returncode, done.stderr) == (0, "")
     assert "sd(cost)" in done.stdout
+
+
+def test_arrow_is_loaded_for_parquet_alone_and_gives_what_it_gives_in_python(project):
+    pytest.importorskip("pyarrow")
+    frame = pd.read_csv("choices.csv")
+    months = pd.period_range("2001-01", periods=len(frame), freq="M")
+    others = {"month": months, "day": months.to_timestamp(), "kind": pd.Categorical(frame["mode"])}
+    frame.assign(**others, remark=["a", None] * 90).to_parquet("choices.parquet")
+    settings = ["formula=chosen ~ cost"]
+    expected = msltool.estimate("model.yaml", settings=settings).log_likelihood.value
+    for file in "choices.csv", "choices.parquet":
+        options = [f"--set={each}" for each in (*settings, f"data.file={file}")]
+        command = [sys.executable, "-X", "importtime", *MSLTOOL[1:], "estimate", "model.yaml"]
+        done = subprocess.run([*command, "--json", *options], capture_output=True, text=True)
+        assert json.loads(done.stdout)["log_likelihood"]["value"] == pytest.approx(expected)
+        assert ("pyarrow.lib" in done.stderr) == file.endswith("parquet")
