@@ -15,7 +15,7 @@ EXAMPLES = ("electricity", "toenail", "travel_mnp")
 def install(folder: Path, precompile: bool) -> float:
     """From a copy of the source, so that this checkout keeps its own compiled kernels."""
     source = folder.with_name(f"{folder.name}-source")
-    shutil.copytree(ROOT, source, ignore=shutil.ignore_patterns(".*", "results", "_built"))
+    shutil.copytree(ROOT, source, ignore=shutil.ignore_patterns(".*", "_built"))
     pip = [sys.executable, "-m", "pip", "install", "--quiet", "--disable-pip-version-check"]
     environment = {"MSLTOOL_PRECOMPILE": str(int(precompile))}
     return run_process([*pip, "--no-deps", "--target", folder, source], environment).seconds
