@@ -1,5 +1,6 @@
 """The process: its set-up before anything heavy is imported, and its exit status."""
 
+import atexit
 import gc
 import os
 import sys
@@ -20,6 +21,8 @@ GC_THRESHOLD = 1_000_000
 
 
 def main() -> None:
+    finished: list[int] = []
+    atexit.register(_leave, finished)  # the first to be registered is the last to run
     try:
         watch_for_interrupt()
         gc.set_threshold(GC_THRESHOLD)
@@ -34,8 +37,17 @@ def main() -> None:
         status = INTERRUPTED
     if status == INTERRUPTED:
         exit_interrupted()
-    gc.freeze()  # spares the interpreter a last collection of everything on its way out
+    finished.append(status)
     sys.exit(status)
+
+
+def _leave(finished: list[int]) -> None:
+    """Once threads have ended and libraries have tidied up, skip the freeing of every object."""
+    for status in finished:
+        for stream in filter(None, (sys.stdout, sys.stderr)):
+            with suppress(OSError, ValueError):
+                stream.flush()
+        os._exit(status)
 
 
 def run(arguments: list[str]) -> int:

@@ -119,3 +119,9 @@ def test_arrow_is_loaded_for_parquet_alone_and_gives_what_it_gives_in_python(pro
         done = subprocess.run([*command, "--json", *options], capture_output=True, text=True)
         assert json.loads(done.stdout)["log_likelihood"]["value"] == pytest.approx(expected)
         assert ("pyarrow.lib" in done.stderr) == file.endswith("parquet")
+
+
+def test_the_process_ends_after_what_libraries_do_at_exit():
+    command = with_schema("  import atexit; atexit.register(print, 'tidy', end=''); raise KeyError")
+    done = subprocess.run(command, capture_output=True)
+    assert (done.returncode, done.stdout) == (1, b"tidy")
