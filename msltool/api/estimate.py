@@ -1,5 +1,6 @@
 """`estimate`: a fit, and its result folder."""
 
+import gc
 import logging
 from dataclasses import replace
 
@@ -8,6 +9,7 @@ import pandas as pd
 from msltool.api.fits import fit_into, load_source
 from msltool.api.output import Out, log_warnings, spec_folder
 from msltool.api.sources import Settings, SpecLike, open_spec
+from msltool.data import subsets
 from msltool.progress import conclude
 from msltool.results.files import STANDARD_FILES
 from msltool.results.result import Result
@@ -45,6 +47,8 @@ def estimate(
         loaded = load_source(source, data, afresh=True)
         # The model has all that it needs of the file, whose cells take more room than its design.
         loaded = replace(loaded, table=loaded.table.without_rows())
+        if len(loaded.model.data.lines) > subsets.MOST_WHOLE_ROWS:
+            gc.collect()  # the readers of its columns refer to themselves, and so still hold them
         result = fit_into(loaded, spec_folder(out, source, STANDARD_FILES))
     log_warnings(result.warnings)
     if (workers or scheduler) and not refits:

@@ -1,5 +1,7 @@
 """Large data: its parts, the sample that plans its fit, and the correction of its bias."""
 
+import gc
+
 import numpy as np
 import pandas as pd
 import pytest
@@ -7,6 +9,7 @@ import pytest
 import msltool
 from msltool.api.fits import load_prepared
 from msltool.data import subsets
+from msltool.data.table import Table
 from msltool.estimation.automatic import sample
 from msltool.estimation.optimisation.objective import Problem
 from msltool.integration.sampler import Sampler
@@ -83,6 +86,19 @@ def test_a_sample_has_its_units_own_likelihoods(keys):
 def test_a_probits_sample_needs_the_largest_rectangle():
     model = load_prepared(SPEC | PROBIT, panel(90).query("task <= id % 10")).model
     assert model.on_sample(np.array([3, 4, 50])) is None
+
+
+def test_the_files_cells_are_freed_before_a_large_fit(monkeypatch, request):
+    def fit_into(loaded, folder):
+        tables = (each for each in gc.get_objects() if isinstance(each, Table))
+        raise LookupError([len(table.cells) for table in tables if table.spec is loaded.spec])
+
+    monkeypatch.setattr(subsets, "MOST_WHOLE_ROWS", 0)
+    monkeypatch.setattr("msltool.api.estimate.fit_into", fit_into)
+    request.addfinalizer(gc.enable)
+    gc.disable()  # a command's process all but never collects by itself
+    with pytest.raises(LookupError, match=r"^\[0\]$"):
+        msltool.estimate(SPEC, panel(90))
 
 
 @pytest.fixture
