@@ -53,14 +53,14 @@ class Regression:
     def plain_fit(self, densities: RowDensities) -> tuple[Floats, float]:
         """The coefficients and the constant after a few of Newton's steps, without the effects."""
         columns, trial, best, value = self._axes.T @ self._x.T, self._rough, self._rough, -np.inf
+        weighted = np.empty_like(columns)
         for step in range(_NEWTON_STEPS + 1):
             g = densities.expand(self._eta(trial))[:, : len(self._x)]
             if not value < g[VALUE].sum() < np.inf:
                 break
             best, value = trial, g[VALUE].sum()
             if step < _NEWTON_STEPS:
-                inverse = np.linalg.pinv(
-                    columns * np.minimum(g[SECOND], 0) @ columns.T, hermitian=True
-                )
+                np.multiply(columns, np.minimum(g[SECOND], 0), out=weighted)
+                inverse = np.linalg.pinv(weighted @ columns.T, hermitian=True)
                 trial = best - self._axes @ inverse @ (columns @ g[SLOPE])
         return best[: self._count], float(best[self._count :].sum())
