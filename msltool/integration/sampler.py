@@ -70,6 +70,7 @@ class Method:
     tunings: tuple[Tuning, ...] = (Tuning(),)  # the likeliest first
     automatic: bool = True  # `auto` may take it
     anchored: bool = False  # it freezes something at the anchor, and is best near it
+    ignores_anchor: bool = False  # even its searches for modes start elsewhere
     # How far from its anchor it stays good, in standard errors over the root of the units' number.
     reach: float = 0.0
     least_draws: int = 1  # with fewer, `auto` does not use it

@@ -173,6 +173,8 @@ def _move_anchor(state: SearchState) -> bool:
     Where the sampler freezes nothing the likelihood stays the same, but a first move is still worth
     making: the searches for the units' modes start from the anchor's.
     """
+    if state.problem.method(state.objective.sampler).ignores_anchor:
+        return False
     frozen = state.problem.is_anchored(state.objective.sampler)
     reach = max(_ANCHOR_DRIFT, state.problem.reach(state.objective.sampler))
     drifted = state.distance(state.objective.anchor) > reach and state.iterations_left > 0

@@ -34,6 +34,12 @@ from msltool.types import Floats
 Evaluate: TypeAlias = Callable[[Values], Evaluation]
 
 
+def _key(values: Values, setting: float) -> bytes:
+    """Equal where a result that was kept can serve again."""
+    parts = values.coefficients, *values.terms, values.auxiliary, np.array([setting], float)
+    return np.concatenate(parts).tobytes()
+
+
 class Integral(ABC):
     def __init__(self, predictor: LinearPredictor, outcomes: Outcomes) -> None:
         self.predictor, self.outcomes = predictor, outcomes
@@ -78,29 +84,33 @@ class Single(Integral):
         self._effect = SingleEffect(
             data.unit_start, data.design.values, data.offset, term.design[:, 0]
         )
+        self._from_zero: tuple[bytes, Floats] | None = None
 
     def _run(self, nodes: int, values: Values, starts: Floats) -> tuple[Floats, Floats]:
-        sd = values.terms[0][0]
-        return self._effect.integrate(
-            nodes, self.densities(values), values.coefficients, sd, starts
-        )
+        sd, densities = values.terms[0][0], self.densities(values)
+        found = self._effect.integrate(nodes, densities, values.coefficients, sd, starts)
+        if not starts.any():
+            self._from_zero = _key(values, nodes), found[0]
+        return found
 
     def likelihood(self, sampler: Sampler, anchor: Values) -> Evaluate:
         modes = np.zeros(len(self.predictor.data.units))  # each search starts where the last ended
-        last = single.COEFFICIENT_SCORES + len(anchor.coefficients)
-        columns = [*range(single.COEFFICIENT_SCORES, last), single.SD_SCORE]
 
         def evaluate(values: Values) -> Evaluation:
             results, auxiliary_adjoint = self._run(sampler.nodes or 1, values, modes)
-            modes[:] = np.nan_to_num(results[:, single.MODE])
-            score = np.hstack([results[:, columns], self.outcomes.score(auxiliary_adjoint)])
+            modes[:] = results[:, single.MODE]
+            modes[~np.isfinite(modes)] = 0
+            own = results[:, single.COEFFICIENT_SCORES :], results[:, single.SD_SCORE, None]
+            score = np.hstack([*own, self.outcomes.score(auxiliary_adjoint)])
             return Evaluation(results[:, single.LOG_VALUE], score)
 
         return evaluate
 
     def conditionals(self, sampler: Sampler, values: Values) -> list[Conditional]:
         nodes = sampler.nodes or 2  # the fewest that show a normal's variance
-        results = self._run(nodes, values, np.zeros(len(self.predictor.data.units)))[0]
+        key, results = self._from_zero or (None, None)  # the fit's last check is often this sum
+        if results is None or key != _key(values, nodes):
+            results = self._run(nodes, values, np.zeros(len(self.predictor.data.units)))[0]
         mean, variance = results[:, single.MEAN, None], results[:, single.VARIANCE, None, None]
         return [self._term.conditional(values.terms[0], mean, variance)]
 
@@ -126,10 +136,10 @@ class Sparse(Integral):
     def anchored(self, sampler: Sampler, anchor: Values) -> TiltedIntegrand:
         """The proposal at the anchor, which replicates share and nearby searches start from."""
         efficient = sampler.method in self._efficient
-        key = np.concatenate([anchor.coefficients, *anchor.terms, anchor.auxiliary, [efficient]])
-        if self._anchored is None or self._anchored[0] != key.tobytes():
+        key = _key(anchor, efficient)
+        if self._anchored is None or self._anchored[0] != key:
             tilted = self.engine.tilt(self.integrand(anchor))
-            self._anchored = key.tobytes(), self.engine.efficient(tilted) if efficient else tilted
+            self._anchored = key, self.engine.efficient(tilted) if efficient else tilted
         return self._anchored[1]
 
     def summation(

@@ -77,6 +77,7 @@ class Structure:
             dimensions=outer + depth,
             automatic=outer + depth <= _FEW,
             anchored=efficient and self._single is None,
+            ignores_anchor=self._single is not None and self._outcomes.family.concave,
             first_nodes=_FIRST_NESTED_NODES if depth else 0,
         )
 
