@@ -90,7 +90,7 @@ def test_a_probits_sample_needs_the_largest_rectangle():
 
 def test_the_files_cells_are_freed_before_a_large_fit(monkeypatch, request):
     def fit_into(loaded, folder):
-        tables = (each for each in gc.get_objects() if isinstance(each, Table))
+        tables = (each for each in gc.get_objects() if type(each) is Table)
         raise LookupError([len(table.cells) for table in tables if table.spec is loaded.spec])
 
     monkeypatch.setattr(subsets, "MOST_WHOLE_ROWS", 0)
