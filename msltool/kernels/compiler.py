@@ -68,7 +68,7 @@ def _optimise(module: Any, machine: Any, counts_references: bool) -> None:
     for level in (1, 3) if counts_references else (3,):
         tuning = binding.create_pipeline_tuning_options(speed_level=level)
         tuning.loop_vectorization, tuning.slp_vectorization = level == 3, False
-        tuning.loop_unrolling = False  # it takes a quarter of the compiling, and gains nothing
+        tuning.loop_unrolling = False  # it takes a fifth of the compiling, and gains nothing
         builder = binding.create_pass_builder(machine, tuning)
         passes = builder.getModulePassManager()
         passes.add_refprune_pass()
